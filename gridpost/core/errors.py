@@ -1,0 +1,60 @@
+"""Errors and warnings. A message names the file or argument, the cause and the remedy."""
+
+import warnings
+from collections.abc import Collection, Iterable
+
+
+class GridpostError(Exception):
+    """Base of every error that bad input raises."""
+
+
+class InputError(GridpostError, ValueError):
+    """An argument does not fit the data model or the method."""
+
+
+class UnitError(InputError):
+    """A unit is absent or unknown, or cannot be converted."""
+
+
+class PairingError(InputError):
+    """Two inputs do not describe the same times or places."""
+
+
+class ReadError(GridpostError):
+    """A file cannot be read, or cannot be read without guessing."""
+
+
+class StoreError(GridpostError):
+    """A Zarr store cannot be written or loaded."""
+
+
+class RecipeError(GridpostError):
+    """A recipe has a mistake."""
+
+
+class GridpostWarning(UserWarning):
+    """The work went on, but part of the result needs attention."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, GridpostWarning, stacklevel=3)
+
+
+def listing(items: Iterable[object], limit: int = 6) -> str:
+    """The first few items as text for a message."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest if names else "none"
+
+
+def require_choice(argument: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        options = ", ".join(map(repr, choices))
+        raise InputError(f"{argument}={value!r} is not known. Choose from {options}.")
+
+
+def require_count(argument: str, value: object, minimum: int = 1) -> int:
+    """`value` as a plain int, if it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:
+        raise InputError(f"{argument} must be a whole number of {minimum} or more, not {value!r}.")
+    return value.__index__()

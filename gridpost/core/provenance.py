@@ -1,0 +1,56 @@
+"""Where a result came from: its input files and the steps taken, as JSON in one attribute."""
+
+import json
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from typing import Any
+
+import xarray as xr
+
+from gridpost.core.model import Data
+
+__version__ = version("gridpost")
+
+ATTRIBUTE = "provenance"
+
+
+def provenance_of(*sources: xr.DataArray | xr.Dataset) -> dict[str, list[Any]]:
+    """The `inputs` and `steps` of these objects and their variables, each listed once."""
+    merged: dict[str, dict[str, Any]] = {"inputs": {}, "steps": {}}
+    for source in sources:
+        variables = source.data_vars.values() if isinstance(source, xr.Dataset) else ()
+        for holder in (source, *variables):
+            record = _parse(holder.attrs.get(ATTRIBUTE))
+            for key, entries in merged.items():
+                entries.update({json.dumps(entry): entry for entry in record.get(key, [])})
+    return {key: list(entries.values()) for key, entries in merged.items()}
+
+
+def with_inputs(data: Data, files: Iterable[object]) -> Data:
+    """Note, on each variable, the files that it was read from."""
+    return _annotate(data, {"inputs": [str(file) for file in files], "steps": []})
+
+
+def with_step(
+    result: Data, name: str, settings: Mapping[str, Any], *sources: xr.DataArray | xr.Dataset
+) -> Data:
+    """Note, on each variable, that `result` came from `sources` by this step."""
+    record = provenance_of(*sources)
+    record["steps"].append({"name": name, "settings": dict(settings)})
+    return _annotate(result, record)
+
+
+def _annotate(data: Data, record: Mapping[str, Any]) -> Data:
+    note = {ATTRIBUTE: json.dumps(record)}
+    if isinstance(data, xr.DataArray):
+        return data.assign_attrs(note)
+    return data.assign({name: array.assign_attrs(note) for name, array in data.data_vars.items()})
+
+
+def _parse(text: object) -> dict[str, list[Any]]:
+    """Other tools use the attribute for free text, which holds nothing to merge."""
+    try:
+        record = json.loads(str(text))
+        return {key: list(record[key]) for key in ("inputs", "steps")}
+    except (ValueError, KeyError, TypeError):
+        return {}

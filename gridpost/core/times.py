@@ -1,0 +1,86 @@
+"""Date arithmetic that works alike on datetime64 and on cftime dates of any calendar."""
+
+from datetime import timedelta
+from typing import NamedTuple
+
+import cftime
+import numpy as np
+from numpy.typing import ArrayLike
+
+DAY = 86_400
+
+
+class DateParts(NamedTuple):
+    year: np.ndarray
+    month: np.ndarray
+    day: np.ndarray
+    second: np.ndarray  # of the day
+
+
+def is_dates(values: np.ndarray) -> bool:
+    if values.dtype == object:
+        return all(isinstance(value, cftime.datetime) for value in values.flat)
+    return values.dtype.kind == "M"
+
+
+def date_parts(dates: np.ndarray) -> DateParts:
+    dates = np.asarray(dates)
+    if dates.dtype == object:
+        rows = [
+            (d.year, d.month, d.day, d.hour * 3600 + d.minute * 60 + d.second) for d in dates.flat
+        ]
+        columns = np.array(rows, np.int64).reshape(*dates.shape, 4)
+        return DateParts(*np.moveaxis(columns, -1, 0))
+    months, days = dates.astype("M8[M]"), dates.astype("M8[D]")
+    year, month = np.divmod(months.astype(np.int64), 12)
+    second = (dates.astype("M8[s]") - days).astype(np.int64)
+    return DateParts(year + 1970, month + 1, (days - months).astype(np.int64) + 1, second)
+
+
+def date_keys(dates: np.ndarray) -> np.ndarray:
+    """Integers that sort as the dates do, and are equal where dates read the same in any calendar.
+
+    Every month counts 31 days here, so differences of keys are not durations.
+    """
+    year, month, day, second = date_parts(dates)
+    return ((year * 12 + month - 1) * 31 + day - 1) * DAY + second
+
+
+def add_seconds(dates: np.ndarray, seconds: ArrayLike) -> np.ndarray:
+    dates, steps = np.asarray(dates), np.asarray(seconds).astype("m8[s]")
+    return np.asarray(dates + (steps.astype(object) if dates.dtype == object else steps))
+
+
+def month_start(dates: np.ndarray, months_later: ArrayLike = 0) -> np.ndarray:
+    """Midnight on the first of each date's month, or of a later month."""
+    dates = np.asarray(dates)
+    if dates.dtype != object:
+        months = dates.astype("M8[M]") + np.asarray(months_later).astype("m8[M]")
+        return np.asarray(months.astype(dates.dtype))
+
+    def first_day(date: cftime.datetime, later: int) -> cftime.datetime:
+        year, month = divmod(date.year * 12 + date.month - 1 + int(later), 12)
+        return date.replace(
+            year=year, month=month + 1, day=1, hour=0, minute=0, second=0, microsecond=0
+        )
+
+    return np.vectorize(first_day, otypes=[object])(dates, months_later)
+
+
+def to_seconds(durations: np.ndarray) -> np.ndarray:
+    """Whole seconds in timedelta64 values, or in the differences of cftime dates."""
+    durations = np.asarray(durations)
+    if durations.dtype == object:
+        return np.asarray(durations / timedelta(seconds=1), np.float64).round().astype(np.int64)
+    return durations.astype("m8[s]").astype(np.int64)
+
+
+def format_date(date: object) -> str:
+    """A date as people write it, with the time only where it is not midnight."""
+    year, month, day, second = map(int, date_parts(np.asarray(date)))
+    clock = f" {second // 3600:02}:{second // 60 % 60:02}" if second else ""
+    return f"{year:04}-{month:02}-{day:02}{clock}"
+
+
+def format_span(dates: np.ndarray) -> str:
+    return f"{format_date(np.min(dates))} to {format_date(np.max(dates))}"

@@ -1,0 +1,1 @@
+"""Readers for model output and station tables, and the Zarr store."""

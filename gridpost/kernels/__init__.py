@@ -1,0 +1,1 @@
+"""Numba and NumPy code on plain arrays."""

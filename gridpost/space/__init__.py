@@ -1,0 +1,1 @@
+"""Interpolation to stations and grids."""

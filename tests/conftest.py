@@ -1,0 +1,33 @@
+import os
+from contextlib import contextmanager
+from pathlib import Path
+
+import dask
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real files, with `data/` and `reference/` in it."""
+    folder = Path(os.environ.get("GRIDPOST_TEST_DATA", ROOT.parent / "shared"))
+    if not (folder / "data").is_dir():
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop(f"no real files in {folder}: point GRIDPOST_TEST_DATA at them")
+    return folder.resolve()
+
+
+@pytest.fixture
+def no_compute():
+    """A context in which any dask computation fails the test."""
+
+    def refuse(*args, **kwargs):
+        raise AssertionError("dask computed something")
+
+    @contextmanager
+    def context():
+        with dask.config.set(scheduler=refuse):
+            yield
+
+    return context
