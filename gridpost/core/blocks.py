@@ -1,7 +1,7 @@
 """Run an array kernel over every cell of labelled, possibly chunked, arrays."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,8 @@ from numpy.typing import DTypeLike
 
 # What one task may hold in inputs and outputs together.
 BLOCK_BYTES = 64 * 2**20
+# What a kernel gets in one call. Its copies and temporaries then stay small, and in the cache.
+SLAB_BYTES = 4 * 2**20
 
 
 class Operand(NamedTuple):
@@ -36,7 +38,7 @@ def run_kernel(
     of shape (cell, *core_dims), and returns the same for each output. Operands must be aligned.
     """
     results = xr.apply_ufunc(
-        partial(_on_flat_cells, kernel, [len(operand.core_dims) for operand in operands]),
+        partial(_on_block, kernel, [len(operand.core_dims) for operand in operands]),
         *_rechunked(operands, outputs),
         input_core_dims=[list(operand.core_dims) for operand in operands],
         output_core_dims=[list(output.sizes) for output in outputs],
@@ -53,24 +55,40 @@ def run_kernel(
     return results
 
 
-def _on_flat_cells(kernel: Callable[..., Any], core_ranks: list[int], *blocks: np.ndarray) -> Any:
+def _on_block(kernel: Callable[..., Any], core_ranks: list[int], *blocks: np.ndarray) -> Any:
     splits = [block.ndim - rank for block, rank in zip(blocks, core_ranks, strict=True)]
     cells = np.broadcast_shapes(*(b.shape[:at] for b, at in zip(blocks, splits, strict=True)))
-    flat = [
+    spread = [_spread(b, cells + b.shape[at:]) for b, at in zip(blocks, splits, strict=True)]
+    cell_bytes = sum(block.nbytes for block in spread) // max(1, math.prod(cells))
+    results: list[np.ndarray] = []
+    for slab in _slabs(cells, max(1, SLAB_BYTES // max(1, cell_bytes))):
+        shape = np.broadcast_to(0, cells)[(*slab, ...)].shape
         # Always writeable and contiguous, so that numba compiles one version of each kernel.
-        np.require(_spread(block, cells + block.shape[at:]), requirements="CW").reshape(
-            math.prod(cells), *block.shape[at:]
-        )
-        for block, at in zip(blocks, splits, strict=True)
-    ]
-    results = kernel(*flat)
-    if isinstance(results, tuple):
-        return tuple(result.reshape(cells + result.shape[1:]) for result in results)
-    return results.reshape(cells + results.shape[1:])
+        pieces = [np.require(block[(*slab, ...)], requirements=["C", "W"]) for block in spread]
+        parts = kernel(*(p.reshape(math.prod(shape), *p.shape[len(shape) :]) for p in pieces))
+        parts = parts if isinstance(parts, tuple) else (parts,)
+        parts = [part.reshape(shape + part.shape[1:]) for part in parts]
+        if not slab:
+            results = parts
+            break
+        results = results or [np.empty(cells + p.shape[len(shape) :], p.dtype) for p in parts]
+        for result, part in zip(results, parts, strict=True):
+            result[slab] = part
+    return tuple(results) if len(results) > 1 else results[0]
+
+
+def _slabs(cells: tuple[int, ...], room: int) -> Iterator[tuple[int | slice, ...]]:
+    """Indexers that cover the cells, each with at most `room` of them."""
+    if math.prod(cells) <= room:
+        yield ()
+    elif (rows := room // math.prod(cells[1:])) > 0:
+        yield from ((slice(first, first + rows),) for first in range(0, cells[0], rows))
+    else:
+        yield from ((row, *rest) for row in range(cells[0]) for rest in _slabs(cells[1:], room))
 
 
 def _spread(block: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return block if block.shape == shape else np.broadcast_to(block, shape)
+    return np.asarray(block) if block.shape == shape else np.broadcast_to(block, shape)
 
 
 def _rechunked(operands: Sequence[Operand], outputs: Sequence[Output]) -> list[xr.DataArray]:

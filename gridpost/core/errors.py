@@ -58,3 +58,9 @@ def require_count(argument: str, value: object, minimum: int = 1) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:
         raise InputError(f"{argument} must be a whole number of {minimum} or more, not {value!r}.")
     return value.__index__()
+
+
+def require_flag(argument: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{argument} must be true or false, not {value!r}.")
+    return bool(value)

@@ -103,3 +103,15 @@ def _check_leads(forecast: xr.DataArray | xr.Dataset) -> None:
             "pandas.to_timedelta([24, 48], 'h'), or of whole months with units='months'."
         )
     require_unique(forecast, "lead", "forecast")
+
+
+def without_members(array: xr.DataArray) -> xr.DataArray:
+    """One value for each case of an ensemble: a template for its axes and coordinates."""
+    cases = array.isel(member=0) if "member" in array.dims else array
+    along = [name for name, coord in array.coords.items() if "member" in (name, *coord.dims)]
+    return cases.drop_vars(along)
+
+
+def as_text(labels: np.ndarray) -> np.ndarray:
+    """Labels as plain strings, from numbers, bytes or any of NumPy's kinds of text."""
+    return (labels.astype(object) if labels.dtype.kind == "T" else labels).astype(str)

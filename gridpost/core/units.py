@@ -3,16 +3,13 @@
 import math
 import re
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
 from gridpost.core.errors import UnitError
 from gridpost.core.intervals import seconds_covered
 from gridpost.core.model import float_type, require_array
-
-if TYPE_CHECKING:
-    import pint
 
 # Spellings that weather files use, and that pint lacks or reads as something else (C as coulomb).
 _SPELLINGS = {
@@ -171,7 +168,7 @@ def _parse(text: str) -> tuple[float, Any]:
 
 
 @cache
-def _registry() -> "pint.UnitRegistry":
+def _registry() -> Any:
     import pint  # half a second, which runs that convert nothing need not pay
 
     return pint.UnitRegistry()

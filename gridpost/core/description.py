@@ -1,0 +1,43 @@
+"""Immutable settings objects that can be written as JSON and rebuilt from it."""
+
+import dataclasses
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, TypeVar
+
+from gridpost.core.errors import InputError
+
+Public = TypeVar("Public")
+
+
+class Description:
+    """Base of methods and training schemes, which are frozen dataclasses of JSON values."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that rebuild this object."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {field.name: _plain(getattr(self, field.name)) for field in fields}
+
+    def _record(self) -> dict[str, Any]:
+        return {"name": type(self).__name__, "settings": self.settings}
+
+    def _set(self, name: str, value: object) -> None:
+        """Replace an argument by its checked form, during `__post_init__`."""
+        object.__setattr__(self, name, value)
+
+
+def public_class(name: object, base: type[Public]) -> type[Public]:
+    """The class that gridpost exports under this name. A stored name can reach nothing else."""
+    found = getattr(import_module("gridpost"), str(name), None)
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"this version of gridpost has no {base.__name__.lower()} called {name!r}")
+    return found
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, Description):
+        return value._record()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value

@@ -1,0 +1,177 @@
+"""A predictive distribution for each case, held as labelled arrays of parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from types import ModuleType
+from typing import Any, ClassVar, Self
+
+import dask
+import numpy as np
+import xarray as xr
+
+from gridpost.core.errors import InputError
+from gridpost.core.matching import Names, match_labels
+from gridpost.core.model import float_type, in_model_order
+from gridpost.core.provenance import ATTRIBUTE, with_step
+from gridpost.core.units import in_units_of
+
+Values = float | Sequence[float] | np.ndarray | xr.DataArray
+
+# What stays true of a variable after its values have been post-processed.
+_KEPT_ATTRS = ("units", "long_name", "standard_name", "interval", "cell_methods", ATTRIBUTE)
+
+
+class Distribution:
+    """The forecast distribution of each case. Everything is lazy if the parameters are.
+
+    Attributes:
+        params: The family's parameters. Its attributes describe the variable that is forecast.
+        fits: The coefficients, `sample_count` and `status` behind the cases, if it was fitted.
+
+    Example:
+        >>> dist = gp.EMOS("normal").fit(forecast, observed).apply(forecast)
+        >>> dist.quantile([0.05, 0.95]).dims
+        ('init', 'lead', 'quantile', 'station')
+    """
+
+    parameter_names: ClassVar[tuple[str, ...]]
+    params: xr.Dataset
+    fits: xr.Dataset | None
+
+    # A kernel module with mean, std, quantile, cdf, exceedance and crps. Each takes its argument,
+    # if it has one, and then the parameters.
+    _formulas: ModuleType
+
+    def mean(self) -> xr.DataArray:
+        """The expected value of each case, in the variable's units."""
+        return self._as_variable(self._evaluate(self._formulas.mean))
+
+    def std(self) -> xr.DataArray:
+        """The standard deviation of each case, in the variable's units."""
+        return self._as_variable(self._evaluate(self._formulas.std))
+
+    def median(self) -> xr.DataArray:
+        """The median of each case, in the variable's units."""
+        return self.quantile(0.5)
+
+    def quantile(self, level: Values) -> xr.DataArray:
+        """The values not exceeded with probability `level` (0 to 1); a list adds `quantile`."""
+        levels = self._argument(level, "quantile")
+        if levels.chunks is None and ((levels < 0) | (levels > 1)).any():
+            raise InputError("A quantile's level lies between 0 and 1: write 0.95 for 95 %.")
+        return self._as_variable(self._evaluate(self._formulas.quantile, levels))
+
+    def cdf(self, threshold: Values) -> xr.DataArray:
+        """The probability of `threshold` or less; a list adds the dimension `threshold`."""
+        values = self._evaluate(self._formulas.cdf, self._threshold(threshold))
+        return self._as_probability(values, "not exceeding")
+
+    def exceedance(self, threshold: Values) -> xr.DataArray:
+        """The probability of more than `threshold`; a list adds the dimension `threshold`."""
+        values = self._evaluate(self._formulas.exceedance, self._threshold(threshold))
+        return self._as_probability(values, "exceeding")
+
+    def sel(self, indexers: Mapping[Any, Any] | None = None, **labels: Any) -> Self:
+        """The cases with these labels, as in xarray."""
+        return self._select(xr.Dataset.sel, {**(indexers or {}), **labels})
+
+    def isel(self, indexers: Mapping[Any, Any] | None = None, **positions: Any) -> Self:
+        """The cases at these positions, as in xarray."""
+        return self._select(xr.Dataset.isel, {**(indexers or {}), **positions})
+
+    def compute(self) -> Self:
+        """The same distribution, held in memory."""
+        return self._restore(*dask.compute(self.params, self.fits))
+
+    def __repr__(self) -> str:
+        return f"<gridpost.{type(self).__name__} distribution>\n{self.params!r}"
+
+    @classmethod
+    def _restore(cls, params: xr.Dataset, fits: xr.Dataset | None) -> Self:
+        distribution = cls.__new__(cls)
+        distribution.params, distribution.fits = params, fits
+        return distribution
+
+    @classmethod
+    def _build(cls, params: xr.Dataset, variable: xr.DataArray, fits: xr.Dataset | None) -> Self:
+        """From parameters, for the variable that `variable` holds."""
+        attrs = {key: variable.attrs[key] for key in _KEPT_ATTRS if key in variable.attrs}
+        named = {} if variable.name is None else {"variable": str(variable.name)}
+        return cls._restore(params.assign_attrs(attrs | named), fits)
+
+    def _with_step(
+        self, name: str, settings: Mapping[str, Any], *sources: xr.DataArray | xr.Dataset
+    ) -> Self:
+        note = with_step(xr.DataArray(0), name, settings, *sources).attrs
+        return self._restore(self.params.assign_attrs(note), self.fits)
+
+    def _cases(self) -> xr.DataArray:
+        """An array with the axes and attributes of the variable, and NaN for missing cases."""
+        return self._as_variable(self.params[self.parameter_names[0]])
+
+    def _select(self, select: Callable[..., xr.Dataset], indexers: dict[Any, Any]) -> Self:
+        fits = self.fits
+        if fits is not None:
+            fits = select(fits, {dim: indexers[dim] for dim in indexers if dim in fits.dims})
+        return self._restore(select(self.params, indexers), fits)
+
+    def _evaluate(self, function: Callable[..., Any], *arguments: xr.DataArray) -> xr.DataArray:
+        params = [self.params[name] for name in self.parameter_names]
+        dtype = float_type(params[0])
+        return xr.apply_ufunc(
+            _in_double_precision,
+            *arguments,
+            *params,
+            kwargs={"function": function, "dtype": dtype},
+            dask="parallelized",
+            output_dtypes=[dtype],
+            keep_attrs="override",
+        )
+
+    def _argument(self, values: Values, dim: str) -> xr.DataArray:
+        if isinstance(values, xr.DataArray):
+            cases = self._cases()
+            own = [name for name in values.dims if name not in cases.dims + tuple(cases.coords)]
+            return match_labels(values, cases, Names(dim, "the distribution"), skip=own)[0]
+        try:
+            numbers = np.asarray(values, np.float64)
+        except (TypeError, ValueError):
+            numbers = None
+        if numbers is None or numbers.ndim > 1:
+            raise InputError(f"{dim} must be a number, a list of numbers or a DataArray.")
+        return (
+            xr.DataArray(numbers, {dim: numbers}, [dim]) if numbers.ndim else xr.DataArray(numbers)
+        )
+
+    def _threshold(self, threshold: Values) -> xr.DataArray:
+        if isinstance(threshold, xr.DataArray) and "units" in threshold.attrs:
+            units = self.params.attrs.get("units")
+            threshold = in_units_of(threshold, units, "threshold", "the distribution")
+        return self._argument(threshold, "threshold")
+
+    def _as_variable(self, values: xr.DataArray) -> xr.DataArray:
+        attrs = dict(self.params.attrs)
+        result = in_model_order(values).copy(deep=False)
+        result.name, result.attrs = attrs.pop("variable", None), attrs
+        return result
+
+    def _as_probability(self, values: xr.DataArray, event: str) -> xr.DataArray:
+        result = self._as_variable(values)
+        subject = result.attrs.get("long_name", result.name or "the value")
+        result.attrs.pop("standard_name", None)
+        result.attrs.update(units="1", long_name=f"probability of {subject} {event} the threshold")
+        return result.rename("probability")
+
+
+def require_distribution(value: object) -> Distribution:
+    if not isinstance(value, Distribution):
+        raise InputError(
+            f"distribution must be the result of a calibration, not a {type(value).__name__}."
+        )
+    return value
+
+
+def _in_double_precision(
+    *arrays: np.ndarray, function: Callable[..., Any], dtype: np.dtype
+) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.asarray(function(*(np.asarray(array, np.float64) for array in arrays)), dtype)

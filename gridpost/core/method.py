@@ -1,0 +1,153 @@
+"""What every method offers: fit, apply and backtest."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from gridpost.core.description import Description
+from gridpost.core.errors import InputError, listing, warn
+from gridpost.core.intervals import Interval, interval_of
+from gridpost.core.matching import Names, match_labels, with_coords_of
+from gridpost.core.training import Training
+from gridpost.core.units import in_units_of
+from gridpost.core.variables import STANDARD_VARIABLES
+from gridpost.kernels.status import Status
+
+Result = TypeVar("Result")
+
+STATUS_ATTRS = {
+    "long_name": "outcome of the fit",
+    "flag_values": [status.value for status in Status],
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
+FIT_NAMES = Names("the fit", "forecast")
+
+
+class Method(Description, ABC, Generic[Result]):
+    """An immutable description of a way to post-process model output.
+
+    Example:
+        >>> gp.EMOS("normal", control=True).settings["control"]
+        True
+    """
+
+    def fit(self, forecast: xr.DataArray, observed: xr.DataArray) -> "Fitted[Result]":
+        """Fit to all the cases given, lazily if they are lazy.
+
+        Args:
+            forecast: Past model output.
+            observed: The observations, as a series in any units that convert to the forecast's.
+        """
+        return Fitted(self, self._fit(forecast, observed))
+
+    @abstractmethod
+    def _fit(self, forecast: xr.DataArray, observed: xr.DataArray) -> xr.Dataset: ...
+
+    @abstractmethod
+    def _apply(self, params: xr.Dataset, forecast: xr.DataArray) -> Result: ...
+
+    @abstractmethod
+    def _backtest(
+        self, forecast: xr.DataArray, observed: xr.DataArray, training: Training
+    ) -> Result: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(Generic[Result]):
+    """A method with its coefficients.
+
+    Attributes:
+        method: The method that was fitted.
+        params: The coefficients, with `sample_count` and `status` (see `gp.Status`) for each fit.
+
+    Example:
+        >>> fitted = gp.EMOS("normal").fit(forecast, observed)
+        >>> list(fitted.params)
+        ['a0', 'a1', 'b0', 'b1', 'sample_count', 'status']
+    """
+
+    method: Method[Result]
+    params: xr.Dataset
+
+    def apply(self, forecast: xr.DataArray) -> Result:
+        """Post-process new model output, lazily if it or the fit is lazy.
+
+        Args:
+            forecast: Output at the fit's places and leads, in any units that convert to the
+                fit's. Places and leads without a fit come out as NaN, with a warning.
+        """
+        return self.method._apply(self.params, forecast)
+
+    def compute(self) -> "Fitted[Result]":
+        """The same fit, held in memory."""
+        return Fitted(self.method, self.params.compute())
+
+    def __repr__(self) -> str:
+        return f"<gridpost.Fitted {self.method!r}>\n{self.params!r}"
+
+
+def backtest(
+    method: Method[Result], forecast: xr.DataArray, observed: xr.DataArray, training: Training
+) -> Result:
+    """Post-process every past forecast with a fit that did not see its observation.
+
+    Args:
+        method: What to fit, such as `gp.EMOS("normal")`.
+        forecast: Past model output.
+        observed: The observations, as a series.
+        training: Which cases train each fit, such as `gp.Rolling(50)`.
+
+    Returns:
+        What `Fitted.apply` returns, on the forecast's own axes, with NaN where untrained.
+
+    Example:
+        >>> dist = gp.backtest(gp.EMOS("normal"), forecast, observed, training=gp.Rolling(30))
+        >>> int(dist.fits["sample_count"].max())
+        30
+    """
+    if not isinstance(method, Method):
+        raise InputError(f"method must be a method such as gp.EMOS('normal'), not {method!r}.")
+    if not isinstance(training, Training):
+        raise InputError(f"training must be a scheme such as gp.Rolling(50), not {training!r}.")
+    return method._backtest(forecast, observed, training)
+
+
+def describe_variable(forecast: xr.DataArray) -> dict[str, str]:
+    """What a fit must remember of the variable that it was trained on."""
+    attrs = {"variable": forecast.name, "units": forecast.attrs.get("units")}
+    if isinstance(interval := interval_of(forecast), Interval):
+        attrs["interval"] = interval.iso
+    return {key: str(value) for key, value in attrs.items() if value is not None}
+
+
+def as_fitted_variable(forecast: xr.DataArray, params: xr.Dataset) -> xr.DataArray:
+    """`forecast` in the units of the fit, if it is the kind of variable that was fitted."""
+    fitted, given = params.attrs, describe_variable(forecast)
+    names = {fitted.get("variable"), given.get("variable")}
+    if len(names) > 1 and names <= STANDARD_VARIABLES.keys():
+        raise InputError(f"The fit is for {fitted['variable']}, but forecast is {forecast.name}.")
+    if "interval" in fitted and given.get("interval", fitted["interval"]) != fitted["interval"]:
+        raise InputError(
+            f"The fit is for values that cover {Interval.parse(fitted['interval'])}, but those of "
+            f"forecast cover {interval_of(forecast)}. Aggregate the forecast, or fit again."
+        )
+    return in_units_of(forecast, fitted.get("units"), "forecast", "the fit")
+
+
+def params_for(params: xr.Dataset, cases: xr.DataArray, own_dims: list[str]) -> xr.Dataset:
+    """The fitted parameters on the axes of new cases. `own_dims` belong to the parameters alone."""
+    matched, absent = match_labels(params, cases, FIT_NAMES, skip=own_dims)
+    for dim, labels in absent.items():
+        warn(f"There is no fit for {dim} {listing(labels)}: left as NaN.")
+    return with_coords_of(mark_untrained(matched), cases)
+
+
+def mark_untrained(params: xr.Dataset) -> xr.Dataset:
+    """Restore the count and status of fits that were filled in as NaN."""
+    return params.assign(
+        sample_count=params["sample_count"].fillna(0).astype(np.int32),
+        status=params["status"].fillna(Status.UNTRAINED.value).astype(np.int8),
+    )

@@ -1,0 +1,167 @@
+"""Line observations up with the forecasts that they verify."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridpost.core import times
+from gridpost.core.blocks import Operand, Output, run_kernel
+from gridpost.core.errors import PairingError
+from gridpost.core.intervals import (
+    Interval,
+    bounds,
+    describe_interval,
+    interval_of,
+    seconds_covered,
+    stamps,
+)
+from gridpost.core.matching import Names, match_labels, require_same_space, take, with_coords_of
+from gridpost.core.model import (
+    float_type,
+    is_forecast,
+    require_array,
+    with_valid_time,
+    without_members,
+)
+from gridpost.core.units import in_units_of
+
+_NAMES = Names("observed", "forecast")
+
+
+def pair(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Find the observation for each case of a forecast, lazily.
+
+    Times match if they cover the same interval, or, where either side records no interval, if
+    their stamps are equal. Stations match by id, and grid cells by position.
+
+    Args:
+        forecast: A forecast or a series.
+        observed: A series, in any units that convert to the forecast's.
+
+    Returns:
+        The forecast, and the observations on its axes (all but `member`) and in its units. Cases
+        without an observation hold NaN. It is an error if no case has one.
+
+    Example:
+        >>> _, truth = gp.pair(forecast, observed)
+        >>> truth.dims
+        ('init', 'lead', 'station')
+    """
+    forecast = with_valid_time(require_array(forecast, "forecast"))
+    observed = require_array(observed, "observed")
+    if observed.sizes.get("member", 1) > 1:
+        raise PairingError(
+            "observed has several members. Pass the forecast first and the observations second, "
+            "or select one member."
+        )
+    observed = in_units_of(observed, forecast.attrs.get("units"), *_NAMES)
+    cases = without_members(forecast)
+    by_date = _is_series(observed) and (is_forecast(forecast) or _is_series(forecast))
+    if by_date and "time" not in observed.dims:
+        observed = observed.expand_dims("time")
+    if not by_date and is_forecast(forecast) and not is_forecast(observed):
+        stamps(observed, "observed")  # raises, saying that dates are needed
+    require_same_space(observed, cases, _NAMES)
+    matched, _ = match_labels(observed, cases, _NAMES, skip=["time"] if by_date else [])
+    if by_date:
+        matched = _at_positions(matched, _time_positions(cases, observed))
+    matched = with_coords_of(matched, cases).transpose(*cases.dims, missing_dims="ignore")
+    return forecast, matched.rename(observed.name).assign_attrs(observed.attrs)
+
+
+def observed_by(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
+    """For each (init, lead), the time at which its observation is complete."""
+    _, end = bounds(forecast)
+    interval = interval_of(observed)
+    if interval_of(forecast) is None and isinstance(interval, Interval) and _is_series(observed):
+        # Paired by stamp, and a day or a month is stamped long before it is over.
+        as_series = xr.DataArray(np.unique(end), dims="time")
+        as_series = as_series.assign_coords(time=as_series).assign_attrs(interval=interval.iso)
+        positions = np.searchsorted(as_series.values, end.values)
+        return end.copy(data=bounds(as_series)[1].values[positions])
+    return end
+
+
+def _is_series(array: xr.DataArray) -> bool:
+    return "time" in array.coords and times.is_dates(array["time"].values)
+
+
+def _time_positions(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
+    """Where along `time` each forecast's observation is, or -1."""
+    wanted, have = stamps(forecast, "forecast"), stamps(observed, "observed")
+    ours, theirs = interval_of(forecast), interval_of(observed)
+    fits = np.array(True)
+    if ours is not None and theirs is not None:
+        fits = _same_length(forecast, observed)
+        wanted, have = bounds(forecast)[0], bounds(observed)[0]
+    elif any(isinstance(side, Interval) and side.months for side in (ours, theirs)):
+        wanted, have = _by_month(wanted, forecast, observed), _by_month(have, forecast, observed)
+    keys = pd.Index(times.date_keys(have.values))
+    if not keys.is_unique:
+        raise PairingError(
+            f"observed has several values for one interval of {describe_interval(observed)}. "
+            "Keep one, or correct attrs['interval']."
+        )
+    positions = keys.get_indexer(times.date_keys(wanted.values).ravel()).reshape(wanted.shape)
+    positions = np.where(fits, positions, -1)
+    if (positions < 0).all():
+        raise PairingError(_no_overlap(wanted.values, have.values))
+    return wanted.copy(data=positions)
+
+
+def _same_length(forecast: xr.DataArray, observed: xr.DataArray) -> np.ndarray:
+    """Which forecast values cover an interval as long as the observations'."""
+    ours, theirs = interval_of(forecast), interval_of(observed)
+    if isinstance(ours, xr.DataArray) and isinstance(theirs, Interval) and not theirs.months:
+        fits = seconds_covered(forecast).values == theirs.seconds
+    else:
+        fits = np.array(isinstance(ours, Interval) and ours == theirs)
+    if not fits.any():
+        raise PairingError(_different_intervals(forecast, observed))
+    return fits
+
+
+def _by_month(dates: xr.DataArray, forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
+    """Monthly values are stamped on any day of their month, but only once in it."""
+    months = times.month_start(dates.values)
+    if np.unique(months).size < np.unique(dates).size:
+        raise PairingError(_different_intervals(forecast, observed))
+    return dates.copy(data=months)
+
+
+def _different_intervals(forecast: xr.DataArray, observed: xr.DataArray) -> str:
+    return (
+        f"Each forecast value covers {describe_interval(forecast)} and each observation "
+        f"{describe_interval(observed)}. Aggregate them to one interval, or state the right "
+        "interval when opening the files."
+    )
+
+
+def _no_overlap(wanted: np.ndarray, have: np.ndarray) -> str:
+    ours, theirs = times.date_keys(wanted), times.date_keys(have)
+    apart = ours.min() > theirs.max() or theirs.min() > ours.max()
+    remedy = (
+        "Use periods that overlap."
+        if apart
+        else "The periods overlap but the hours differ: check the time zone, and where days begin."
+    )
+    return (
+        f"No observation matches a forecast. The forecasts are for {times.format_span(wanted)}, "
+        f"and the observations for {times.format_span(have)}. {remedy}"
+    )
+
+
+def _at_positions(observed: xr.DataArray, positions: xr.DataArray) -> xr.DataArray:
+    along_time = [name for name, coord in observed.coords.items() if "time" in coord.dims]
+    observed = observed.drop_vars(along_time).astype(float_type(observed), copy=False)
+    if positions.dims == ("time",):
+        return take(observed, "time", positions.values)
+    gather = partial(_gather, positions.values)
+    output = Output(positions.sizes, observed.dtype)
+    return run_kernel(gather, [Operand(observed, ["time"])], [output])[0]
+
+
+def _gather(positions: np.ndarray, series: np.ndarray) -> np.ndarray:
+    return np.where(positions < 0, series.dtype.type(np.nan), series[:, positions])

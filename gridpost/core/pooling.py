@@ -1,0 +1,91 @@
+"""Pooling: which places share one fit."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from gridpost.core.errors import InputError, listing
+from gridpost.core.model import as_text, space_dims
+
+PLACE = "pooled_place"
+
+# None, "all", a label for each place in order, or (station, label) pairs.
+Pool = str | tuple[str, ...] | tuple[tuple[str, str], ...] | None
+
+
+def checked_pool(pool: object) -> Pool:
+    """The `pool` argument of a method, in a form that is immutable and can be stored as JSON."""
+    if pool is None or (isinstance(pool, str) and pool == "all"):
+        return pool
+    if isinstance(pool, xr.DataArray):
+        by_station = pool.dims == ("station",) and "station" in pool.coords
+        pool = (
+            pool.to_series() if by_station else pool.transpose(*space_dims(pool), ...).values.flat
+        )
+    if hasattr(pool, "items"):
+        pool = list(pool.items())
+    if isinstance(pool, str) or not isinstance(pool, Iterable):
+        raise InputError(f"pool must be None, 'all' or a label for each place, not {pool!r}.")
+    entries = list(pool)
+    if entries and all(isinstance(entry, tuple | list) and len(entry) == 2 for entry in entries):
+        return tuple((str(station), str(label)) for station, label in entries)
+    return tuple(map(str, entries))
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """Moves the places of each pool onto the dimension `PLACE`, and fits back to their places."""
+
+    space: Mapping[str, int]
+    everywhere: bool = False
+    pool_of_place: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, pool: Pool, cases: xr.DataArray) -> "Pooling":
+        space = {dim: cases.sizes[dim] for dim in space_dims(cases)}
+        if pool is None or isinstance(pool, str) or not space:
+            return cls(space, everywhere=pool is not None and bool(space))
+        _, pool_of_place = np.unique(_labels(pool, cases, space), return_inverse=True)
+        return cls(space, pool_of_place=pool_of_place)
+
+    def gather(self, array: xr.DataArray) -> xr.DataArray:
+        if not self.everywhere and self.pool_of_place is None:
+            return array.expand_dims(PLACE)
+        stacked = xr.DataArray(array.variable.stack({PLACE: list(self.space)}))
+        if self.pool_of_place is None:
+            return stacked
+        places = _places_of_pools(self.pool_of_place)
+        taken = stacked.isel({PLACE: np.maximum(places, 0).ravel()})
+        padded = taken.where(xr.DataArray(places.ravel() >= 0, dims=PLACE))
+        sizes = {"pool": places.shape[0], "slot": places.shape[1]}
+        return xr.DataArray(padded.variable.unstack({PLACE: sizes})).rename(slot=PLACE)
+
+    def scatter(self, array: xr.DataArray) -> xr.DataArray:
+        if self.pool_of_place is None:
+            return array
+        return xr.DataArray(
+            array.variable.isel(pool=self.pool_of_place).unstack(pool=dict(self.space))
+        )
+
+
+def _labels(pool: tuple, cases: xr.DataArray, space: Mapping[str, int]) -> list[str]:
+    if pool and isinstance(pool[0], tuple):
+        if "station" not in cases.indexes:
+            raise InputError("pool gives labels by station, but forecast has no station ids.")
+        label_of, stations = dict(pool), as_text(cases["station"].values)
+        if unlabelled := [station for station in stations if station not in label_of]:
+            raise InputError(f"pool has no label for station {listing(unlabelled)}. Add one.")
+        return [label_of[station] for station in stations]
+    if len(pool) != (places := np.prod(list(space.values()))):
+        raise InputError(f"pool has {len(pool)} labels, but forecast has {places} places.")
+    return list(pool)
+
+
+def _places_of_pools(pool_of_place: np.ndarray) -> np.ndarray:
+    """(pool, slot): the places of each pool, padded with -1."""
+    sizes = np.bincount(pool_of_place)
+    places = np.full((sizes.size, sizes.max()), -1)
+    places[np.arange(sizes.max()) < sizes[:, np.newaxis]] = np.argsort(pool_of_place, kind="stable")
+    return places

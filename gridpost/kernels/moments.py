@@ -1,0 +1,39 @@
+"""Statistics over the members of each case."""
+
+import numpy as np
+
+from gridpost.kernels.jit import vector_kernel
+
+
+@vector_kernel
+def emos_predictors(members: np.ndarray, control: int) -> np.ndarray:
+    """For each case: the control (unless its position is -1), then the others' mean and variance.
+
+    Missing members are left out, and the mean stands in for a missing control. All is NaN if only
+    one of several members is left, as the spread is then unknown. The variance has divisor n - 1,
+    and is 0 for an ensemble of one.
+    """
+    cases, size = members.shape
+    has_control = int(control >= 0)
+    predictors = np.full((cases, 2 + has_control), np.nan)
+    for case in range(cases):
+        count, total = 0.0, 0.0
+        for member in range(size):
+            value = np.float64(members[case, member])
+            counted = (abs(value) < np.inf) & (member != control)
+            count += 1.0 if counted else 0.0
+            total += value if counted else 0.0
+        if count < min(size - has_control, 2):
+            continue
+        mean, squares = total / count, 0.0
+        for member in range(size):
+            deviation = members[case, member] - mean
+            counted = (abs(deviation) < np.inf) & (member != control)
+            squares += deviation * deviation if counted else 0.0
+        if has_control:
+            value = members[case, control]
+            predictors[case, 0] = value if np.isfinite(value) else mean
+        predictors[case, -2] = mean
+        # Equal members can differ from their rounded mean, which must not pass for spread.
+        predictors[case, -1] = squares / (count - 1) if squares > 1e-26 * mean * total else 0.0
+    return predictors
