@@ -1,0 +1,138 @@
+"""Apply a sparse matrix of weights to the space of labelled, possibly chunked, data."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from gridpost.core.blocks import Operand, Output, run_kernel
+from gridpost.core.errors import InputError, listing, warn
+from gridpost.core.model import Data, float_type, in_model_order, require_array
+from gridpost.kernels.sparse import SHARE_ROUNDING, weighted_means
+from gridpost.space.places import Places
+
+# Attributes that describe the source's grid, and would be false of the result.
+_GRID_ATTRIBUTES = ("grid_mapping", "cell_measures", "coordinates")
+
+
+class Averager:
+    """Weighted means over the source. A row of `matrix` adds up to the share that is covered."""
+
+    def __init__(
+        self,
+        matrix: sparse.csr_array,
+        source: Places,
+        sizes: Mapping[Hashable, int],
+        min_valid: float,
+    ) -> None:
+        require_number("min_valid", min_valid, 0, 1, "It is a share, such as 0.5.")
+        covered = matrix.sum(axis=1)
+        self.outside = (covered == 0) | (covered < min_valid - SHARE_ROUNDING)
+        covered[self.outside] = np.nan
+        self._source, self._sizes = source, sizes
+        self._kernel = partial(
+            _on_block,
+            tuple(sizes.values()),
+            matrix.indptr,
+            matrix.indices,
+            matrix.data / np.repeat(covered, np.diff(matrix.indptr)),
+            min_valid / covered,
+        )
+
+    def __call__(self, array: xr.DataArray) -> xr.Variable:
+        """The means as bare values, with the other dimensions of `array` first."""
+        dtype = float_type(array)
+        values = xr.DataArray(array.variable.astype(dtype, copy=False))
+        # The target may use the source's dimension names at other lengths.
+        output = Output({f"target {dim}": size for dim, size in self._sizes.items()}, dtype)
+        (means,) = run_kernel(self._kernel, [Operand(values, self._source.dims)], [output])
+        return xr.Variable((*means.dims[: -len(self._sizes)], *self._sizes), means.data)
+
+
+def move_fields(
+    data: Data,
+    source: Places,
+    coordinates: Mapping[Hashable, xr.Variable],
+    dims: tuple[Hashable, ...],
+    move: Callable[[xr.DataArray], xr.Variable],
+) -> Data:
+    """`data` on new `dims`, with every field replaced by `move(field)`."""
+    if clash := [dim for dim in dims if dim in data.dims and dim not in source.dims]:
+        raise InputError(f"data already has a dimension {listing(clash)}. Rename it first.")
+    stale = _describing_space(data, source) | {*coordinates, *dims}
+    kept = {name: data[name].variable for name in data.coords if name not in stale}
+    coords = {**kept, **coordinates}
+
+    def moved(array: xr.DataArray) -> xr.Variable:
+        result = move(array)
+        result.attrs = {k: v for k, v in array.attrs.items() if k not in _GRID_ATTRIBUTES}
+        return result
+
+    fields = fields_of(data, source)
+    if isinstance(data, xr.DataArray):
+        return in_model_order(xr.DataArray(moved(data), name=data.name).assign_coords(coords))
+    variables, left_out = {}, []
+    for name, array in data.data_vars.items():
+        if name in stale:
+            continue
+        if name in fields:
+            variables[name] = moved(array)
+        elif set(array.dims) & set(source.dims):
+            left_out.append(name)
+        else:
+            variables[name] = array.variable
+    if left_out:
+        warn(f"Left out {listing(left_out)}: only numbers along {listing(source.dims)} can move.")
+    return in_model_order(xr.Dataset(variables, coords, data.attrs))
+
+
+def fields_of(data: xr.DataArray | xr.Dataset, source: Places) -> dict[Hashable, xr.DataArray]:
+    """The variables that have a number for each place."""
+    if isinstance(data, xr.DataArray):
+        return {data.name: require_array(data, "data")}
+    stale = _describing_space(data, source)
+    fields = {
+        name: require_array(array, f"data[{name!r}]")
+        for name, array in data.data_vars.items()
+        if name not in stale and set(source.dims) <= set(array.dims) and array.dtype.kind in "fiub"
+    }
+    if not fields:
+        raise InputError(
+            f"data has no variable of numbers along {listing(source.dims)}. "
+            "Check the order of the arguments: the data come first."
+        )
+    return fields
+
+
+def require_number(argument: str, value: Any, low: float, high: float, hint: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{argument} must be from {low:g} to {high:g}, not {value!r}. {hint}")
+    return float(value)
+
+
+def _describing_space(data: xr.DataArray | xr.Dataset, source: Places) -> set[Hashable]:
+    """The names of positions, cell bounds and map projections."""
+    names: set[Hashable] = {"lat", "lon", "lat_bnds", "lon_bnds"}
+    if source.dims == ("station",):
+        names.add("elevation")
+    for name, coordinate in data.coords.items():
+        if set(coordinate.dims) & set(source.dims):
+            names |= {name, coordinate.attrs.get("bounds"), coordinate.encoding.get("bounds")}
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    return names | {name for name, held in variables.items() if "grid_mapping_name" in held.attrs}
+
+
+def _on_block(
+    shape: tuple[int, ...],
+    starts: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    needed: np.ndarray,
+    block: np.ndarray,
+) -> np.ndarray:
+    fields = block.reshape(len(block), np.prod(block.shape[1:]))
+    return weighted_means(fields, starts, columns, weights, needed).reshape(len(block), *shape)
