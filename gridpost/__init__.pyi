@@ -1,6 +1,8 @@
 from . import scores as scores
 from .calibrate.ecc import ecc as ecc
 from .calibrate.emos import EMOS as EMOS
+from .core.aggregation import aggregate as aggregate
+from .core.calendars import convert_calendar as convert_calendar
 from .core.distribution import Distribution as Distribution
 from .core.errors import GridpostError as GridpostError
 from .core.errors import GridpostWarning as GridpostWarning

@@ -154,3 +154,18 @@ def seconds_covered(array: xr.DataArray) -> xr.DataArray:
     """The length of each value's interval; months have their length in the array's calendar."""
     start, end = bounds(array)
     return start.copy(data=times.to_seconds(end.values - start.values))
+
+
+def lead_lengths(forecast: xr.DataArray | xr.Dataset) -> list[Interval]:
+    leads = np.atleast_1d(forecast["lead"].values)
+    if has_monthly_leads(forecast):
+        return [Interval(months=int(lead)) for lead in leads]
+    return [Interval(seconds=int(seconds)) for seconds in times.to_seconds(leads)]
+
+
+def lead_labels(forecast: xr.DataArray | xr.Dataset) -> list[str]:
+    """Leads as forecasters write them: "48 h", or "month 2"."""
+    return [
+        f"month {lead.months}" if lead.months else f"{lead.seconds / 3600:g} h"
+        for lead in lead_lengths(forecast)
+    ]

@@ -80,6 +80,14 @@ def can_convert(source: str, target: str) -> bool:
     return conversion is not None and conversion[2] == 0
 
 
+def is_rate(units: str | None) -> bool:
+    """Whether these are units of water or energy for each unit of time."""
+    try:
+        return units is not None and (can_convert(units, "mm day-1") or can_convert(units, "W m-2"))
+    except UnitError:
+        return False
+
+
 def in_units_of(array: xr.DataArray, units: str | None, argument: str, other: str) -> xr.DataArray:
     """`array` in the units of another input. Two inputs without units count as alike."""
     own = array.attrs.get("units")
