@@ -1,0 +1,57 @@
+"""Tables of forecasts."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from gridpost.core.errors import ReadError
+from gridpost.core.times import DAY
+from gridpost.io.tables.assembly import assemble, require_alike
+from gridpost.io.tables.calendars import fits_datetime64, to_dates
+from gridpost.io.tables.cube import Rows
+from gridpost.io.tables.layouts import forecast_sources
+from gridpost.io.tables.leads import ForecastTimes, read_forecast_times
+from gridpost.io.tables.numbers import Numbers
+from gridpost.io.tables.options import TableOptions
+from gridpost.io.tables.quantities import Quantity, finish, read_quantities, require_paths
+from gridpost.io.tables.table import Table
+
+
+def read_forecast(paths: list[Path], options: TableOptions) -> xr.Dataset:
+    """Each variable by `init`, `lead`, `member` and the table's space."""
+    require_paths(paths)
+    tables, timings = [], []
+    for path in paths:
+        numbers = Numbers(Table(path, options))
+        timing = read_forecast_times(numbers)
+        if timing.leads.in_months and timing.starts.was_hijri:
+            raise ReadError(f"{path}: monthly leads need Gregorian months. Give leads in days.")
+        keys = {"init": timing.starts.seconds, "lead": timing.leads.counts}
+        tables.append(Rows.locate(numbers, keys, forecast_sources(numbers)))
+        timings.append(timing)
+    require_alike(paths, [timing.starts.calendar for timing in timings], "calendar")
+    kinds = [(timing.leads.in_months, timing.from_plain_date) for timing in timings]
+    require_alike(paths, kinds, "how they give starts and leads")
+    arrays = [
+        finish(_with_times(quantity, timings[0]), quantity.interval, paths[0])
+        for quantity in read_quantities(tables, options)
+    ]
+    return assemble(arrays, paths)
+
+
+def _with_times(quantity: Quantity, timing: ForecastTimes) -> xr.DataArray:
+    array, interval = quantity.array, quantity.interval
+    counts = {dim: array[dim].values for dim in ("init", "lead")}
+    if timing.from_plain_date and interval and interval.seconds >= DAY:
+        # A plain date names the day that is covered, and the valid time is that day's end.
+        counts[timing.from_plain_date] = counts[timing.from_plain_date] + interval.seconds
+    if timing.leads.in_months:
+        lead = xr.Variable("lead", counts["lead"], {"units": "months"})
+        reach = counts["lead"].max() * 31 * DAY
+    else:
+        lead = xr.Variable("lead", counts["lead"].astype("m8[s]").astype("m8[ns]"))
+        reach = counts["lead"].max()
+    runs_too_far = not fits_datetime64(np.asarray(counts["init"].max() + reach))
+    starts = to_dates(counts["init"], timing.starts.calendar, as_cftime=runs_too_far)
+    return array.assign_coords(init=starts, lead=lead)

@@ -1,0 +1,208 @@
+"""Which columns hold values, and of which variable, member or station."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gridpost.core.errors import ReadError, listing
+from gridpost.io.tables import names
+from gridpost.io.tables.numbers import Numbers
+from gridpost.io.tables.places import read_ids
+from gridpost.io.tables.roles import find_column
+from gridpost.io.tables.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The values of one variable in one column."""
+
+    variable: str
+    column: str
+    spelled: str  # what the file calls the variable
+    at: Mapping[str, int | str] = field(default_factory=dict)  # the column's member or station
+    rows: np.ndarray | slice = field(default_factory=lambda: slice(None))
+
+
+def series_sources(numbers: Numbers) -> list[Source]:
+    table = numbers.table
+    if stations := table.mapped.get("station"):
+        return _unnamed(table, {column: {"station": column} for column in stations})
+    if _mapped_variables(table):
+        return _by_column(numbers)
+    if column := table.roles.get("obs") or table.roles.get("value"):
+        return _unnamed(table, {column: {}})
+    free = free_columns(numbers)
+    if "member" in table.mapped or (free and all(map(names.member_number, free)) and len(free) > 2):
+        return _members(table, free)
+    if not _gives_a_name(table, free):
+        return _by_column(numbers)
+    if len(free) == 1:
+        return _unnamed(table, {free[0]: {}})
+    if "station" in table.roles or "variable" in table.roles:
+        return _by_column(numbers)
+    _refuse_dates_across(table, free)
+    stations = [_without_units(column) for column in free]
+    return _unnamed(table, {c: {"station": s} for c, s in zip(free, stations, strict=True)})
+
+
+def forecast_sources(numbers: Numbers) -> list[Source]:
+    table = numbers.table
+    free = [column for column in free_columns(numbers) if names.can_be_member(column)]
+    if "member" in table.mapped:
+        return _members(table, free)
+    if "member" not in table.roles and not _mapped_variables(table):
+        if any(map(names.member_number, free)):
+            return _members(table, free)
+        if "value" not in table.roles and _gives_a_name(table, free, default=True):
+            return _members(table, free)
+    if "value" in table.roles and not _mapped_variables(table):
+        sources = _unnamed(table, {table.roles["value"]: {}})
+    elif len(free) == 1 and _gives_a_name(table, free):
+        sources = _unnamed(table, {free[0]: {}})
+    else:
+        sources = _by_column(numbers)
+    return sources if "member" in table.roles else [replace(s, at={"member": 0}) for s in sources]
+
+
+def free_columns(numbers: Numbers) -> list[str]:
+    """The columns of numbers that play no role."""
+    table = numbers.table
+    taken = set(table.roles.values())
+    return [
+        name
+        for name in table.names
+        if name not in taken
+        and not names.is_descriptive(name)
+        and not names.role_of(name)
+        and (_variable_in(table, name) or names.member_number(name) or numbers.holds_numbers(name))
+    ]
+
+
+def _variable_in(table: Table, name: str) -> str | None:
+    return table.service.column(name).variable or names.standard_name(name)
+
+
+def _mapped_variables(table: Table) -> dict[str, str]:
+    return {name: columns[0] for name, columns in table.mapped.items() if name not in names.ROLES}
+
+
+def _gives_a_name(table: Table, free: list[str], default: bool = False) -> bool:
+    """Whether the columns all hold one variable, which `variables` names or has yet to name."""
+    wanted = table.options.wanted()
+    if not free or table.service.name or _mapped_variables(table):
+        return False
+    if (
+        any(_variable_in(table, name) for name in free)
+        or len(set(map(names.stated_units, free))) > 1
+    ):
+        return False
+    if "variable" in table.roles or not wanted:
+        return default
+    return len(wanted) == 1 and find_column(wanted[0], free) is None
+
+
+def _members(table: Table, free: list[str]) -> list[Source]:
+    listed = table.mapped.get("member")
+    parsed = {column: names.member_number(column) for column in listed or free}
+    numbered = {column: member for column, member in parsed.items() if member}
+    if not numbered or (len(numbered) < len(parsed) and (listed or len(numbered) == 1)):
+        return _unnamed(table, {column: {"member": _without_units(column)} for column in parsed})
+    if repeated := [member for member, count in Counter(numbered.values()).items() if count > 1]:
+        columns = [column for column, member in numbered.items() if member in repeated]
+        raise ReadError(
+            f"{table.path}: {listing(columns)} stand for the same member. "
+            "In columns, map 'member' to the list of columns to use."
+        )
+    bare = {column: {"member": number} for column, (name, number) in numbered.items() if not name}
+    if bare:
+        return _unnamed(table, bare)
+    sources = [
+        Source(str(name), c, c, {"member": number}) for c, (name, number) in numbered.items()
+    ]
+    return _select(table, sources)
+
+
+def _unnamed(table: Table, columns: Mapping[str, Mapping[str, int | str]]) -> list[Source]:
+    """Columns whose variable is named by a column of its own, or by the user."""
+    if "variable" in table.roles:
+        labels = read_ids(table, table.roles["variable"])
+        variables = _variable_names(table, list(labels.labels))
+        sources = [
+            Source(variables[label], column, label, at, rows)
+            for code, label in enumerate(labels.labels)
+            for rows in [np.flatnonzero(labels.codes == code)]
+            for column, at in columns.items()
+        ]
+        return _select(table, sources)
+    wanted = table.options.wanted()
+    if len(wanted) != 1:
+        raise ReadError(
+            f"{table.path} does not say which variable is in {listing(map(repr, columns), 3)}. "
+            "Set variables to its one name, such as 'tas' or 'pr'."
+        )
+    return [Source(wanted[0], column, column, at) for column, at in columns.items()]
+
+
+def _by_column(numbers: Numbers) -> list[Source]:
+    """One variable a column. Once `columns` maps variables, others come only by name."""
+    table = numbers.table
+    mapped = _mapped_variables(table)
+    sources = [Source(variable, column, column) for variable, column in mapped.items()]
+    if not mapped or table.options.wanted():
+        free = [column for column in free_columns(numbers) if column not in mapped.values()]
+        _refuse_dates_across(table, free)
+        variables = _variable_names(table, free)
+        sources += [Source(variables[c], c, c) for c in free if variables[c] not in mapped]
+    if not sources:
+        raise ReadError(
+            f"{table.path} has no column of values among {listing(map(repr, table.names), 12)}. "
+            "In columns, map a variable, such as 'tas', to its column."
+        )
+    return _select(table, sources)
+
+
+def _variable_names(table: Table, spellings: list[str]) -> dict[str, str]:
+    """The standard name of each, unless it has none or shares it with another."""
+    names_found = {name: _variable_in(table, name) or _without_units(name) for name in spellings}
+    counts = Counter(names_found.values())
+    return {name: found if counts[found] == 1 else name for name, found in names_found.items()}
+
+
+def _select(table: Table, sources: list[Source]) -> list[Source]:
+    """Those that `variables` asks for, by gridpost's name or by the file's."""
+    if not (wanted := table.options.wanted()):
+        return sources
+    chosen = []
+    for name in wanted:
+        spelled = find_column(name, list({source.spelled: None for source in sources}))
+        chosen += [source for source in sources if source.variable == name] or [
+            replace(source, variable=name) for source in sources if source.spelled == spelled
+        ]
+    if not chosen:
+        raise absent_variables(str(table.path), wanted, sources)
+    return chosen
+
+
+def absent_variables(place: str, wanted: list[str], sources: list[Source]) -> ReadError:
+    held = listing(dict.fromkeys(source.variable for source in sources), 12)
+    return ReadError(
+        f"{place} has no variable {listing(map(repr, wanted))}; it has {held}. Change variables, "
+        "or in columns map the variable to its column, or 'station' or 'member' to a list of them."
+    )
+
+
+def _without_units(name: str) -> str:
+    is_bracketed = name.endswith((")", "]")) and names.stated_units(name)
+    return name[: max(name.rfind("("), name.rfind("["))].strip() if is_bracketed else name
+
+
+def _refuse_dates_across(table: Table, free: list[str]) -> None:
+    digits = {int(d) for name in free if (d := names.name_key(name).lstrip("dayh")).isdecimal()}
+    by_day = "month" in table.roles and "day" not in table.roles and digits >= set(range(1, 29))
+    if by_day or (len(free) == 24 and digits >= set(range(1, 24))):
+        raise ReadError(
+            f"{table.path} seems to have a column for each day or hour. Give each a row of its "
+            "own; if the columns are stations, map 'station' to the list of them in columns."
+        )

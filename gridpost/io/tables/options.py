@@ -1,0 +1,131 @@
+"""What a user can say about a table that the table does not say itself."""
+
+import codecs
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from numbers import Real
+
+import numpy as np
+
+from gridpost.core.errors import InputError, require_choice
+from gridpost.core.intervals import Interval
+from gridpost.io.tables.calendars import calendar_named
+
+Duration = str | timedelta | np.timedelta64
+
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+]?)(\d{1,2}(?:\.\d+)?)(?::?([0-5]\d))?")
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """The keywords of the table readers, which are also the keys of a recipe.
+
+    Attributes:
+        variables: Which to return, or the name of the one that the table leaves unnamed.
+        units: The units of the values in the file: one for all, or a mapping by variable.
+        interval: The time that each value covers: one for all, or a mapping by variable.
+        columns: A mapping from gridpost's names to the file's columns.
+        lead: The lead of every row, as in "48h", or the unit of a lead column, as in "hours".
+        missing: A number or text, or a list of them, that stands for a missing value.
+        encoding: The text encoding, as in "cp1256".
+        date_format: A strptime pattern, as in "%d/%m/%Y", or "excel" for day numbers.
+        calendar: A CF calendar, or "solar_hijri".
+        decimal: The decimal mark, "." or ",".
+        utc_offset: Hours by which the table's clock is ahead of UTC.
+        sheet: The name of a workbook's sheet, or its number counted from 1.
+    """
+
+    variables: str | Sequence[str] | None = None
+    units: str | Mapping[str, str] | None = None
+    interval: Duration | Mapping[str, Duration] | None = None
+    columns: Mapping[str, str | Sequence[str]] | None = None
+    lead: Duration | None = None
+    missing: str | float | Sequence[str | float] | None = None
+    encoding: str | None = None
+    date_format: str | None = None
+    calendar: str | None = None
+    decimal: str | None = None
+    utc_offset: float | str | None = None
+    sheet: str | int | None = None
+
+    def __post_init__(self) -> None:
+        self._check_types()
+        durations = [("interval", value) for value in _values(self.interval)]
+        for keyword, value in durations + [("lead", value) for value in _values(self.lead)]:
+            try:
+                Interval.parse(value)
+            except InputError as error:
+                raise InputError(f"{keyword}: {error}") from None
+        if self.decimal is not None:
+            require_choice("decimal", self.decimal, (".", ","))
+        if self.calendar is not None:
+            calendar_named(self.calendar)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+        self.offset_seconds()
+
+    def wanted(self) -> list[str]:
+        return list(dict.fromkeys(as_list(self.variables)))
+
+    def mapped(self) -> dict[str, list[str]]:
+        """`columns`, with each entry as a list. An empty one says that there is no such column."""
+        entries = (self.columns or {}).items()
+        return {name: [column for column in as_list(given) if column] for name, given in entries}
+
+    def offset_seconds(self) -> int:
+        if self.utc_offset is None:
+            return 0
+        if offset := _OFFSET.fullmatch(str(self.utc_offset).strip()):
+            seconds = round(float(offset[2]) * 3600) + int(offset[3] or 0) * 60
+            if seconds <= 14 * 3600:
+                return -seconds if offset[1] == "-" else seconds
+        raise InputError(
+            f"utc_offset must be hours from -14 to 14, such as 3.5 or '+03:30', "
+            f"not {self.utc_offset!r}."
+        )
+
+    def _check_types(self) -> None:
+        columns = self.columns if isinstance(self.columns, Mapping) else {}
+        names = [name for key, entry in columns.items() for name in (key, *as_list(entry))]
+        checks = {
+            "variables": (_all(as_list(self.variables), str), "a name or a list of names"),
+            "units": (_all(_values(self.units), str), "a unit, or a mapping from variable to unit"),
+            "columns": (
+                columns is self.columns and _all(names, str),
+                "a mapping from gridpost's names to the names of the file's columns",
+            ),
+            "lead": (not isinstance(self.lead, Mapping), "one length of time, such as '48h'"),
+            "missing": (_all(as_list(self.missing), str, Real), "a code or a list of codes"),
+            "date_format": (_all([self.date_format], str), "a pattern such as '%d/%m/%Y'"),
+            "sheet": (_all([self.sheet], str, int), "a sheet's name or number"),
+        }
+        for keyword, (is_valid, expected) in checks.items():
+            if (value := getattr(self, keyword)) is not None and not is_valid:
+                raise InputError(f"{keyword} must be {expected}, not {value!r}.")
+
+
+def as_list(value: object) -> list:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple | set | np.ndarray) else [value]
+
+
+def _values(value: object) -> list:
+    if value is None:
+        return []
+    return list(value.values()) if isinstance(value, Mapping) else [value]
+
+
+def _all(values: list, *types: type) -> bool:
+    return all(isinstance(value, types) and not isinstance(value, bool) for value in values)
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        "".encode(codecs.lookup(encoding).name)  # refuses codecs that are not for text
+    except (LookupError, TypeError, UnicodeError):
+        raise InputError(
+            f"encoding={encoding!r} is not known. Write 'utf-8', 'cp1252' or 'cp1256', say."
+        ) from None

@@ -1,0 +1,120 @@
+"""Where each row of a table is: at a station, in a grid, or nowhere in particular."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridpost.core.errors import ReadError, listing, warn
+from gridpost.core.units import convert_units
+from gridpost.io.tables.names import stated_units
+from gridpost.io.tables.numbers import Numbers
+from gridpost.io.tables.roles import ROW_NUMBER
+from gridpost.io.tables.table import Coded, Table
+
+POSITION_UNITS = {"lat": "degrees_north", "lon": "degrees_east", "elevation": "m"}
+
+
+class Places(NamedTuple):
+    keys: dict[str, Coded]  # by dimension
+    positions: dict[str, np.ndarray]  # of each row
+
+
+def read_places(numbers: Numbers, other_keys: dict[str, Coded]) -> Places:
+    table, roles = numbers.table, numbers.table.roles
+    if ROW_NUMBER in (roles.get("cell"), roles.get("station")):
+        # The nth row of one date is not the nth of the next, so these cells have no position.
+        cases = pd.DataFrame({dim: key.codes for dim, key in other_keys.items()})
+        return Places({"cell": Coded.of(cases.groupby(list(other_keys)).cumcount().to_numpy())}, {})
+    positions = read_positions(numbers)
+    if "station" in roles:
+        return Places({"station": read_ids(table, roles["station"])}, positions)
+    for dims in (("cell",), ("y", "x")):
+        if all(dim in roles for dim in dims):
+            return Places({dim: Coded.of(numbers.whole(roles[dim])) for dim in dims}, positions)
+    varying = [
+        name for name in ("lat", "lon") if len(pd.unique(positions.get(name, np.empty(0)))) > 1
+    ]
+    if not varying:
+        return Places({}, positions)
+    if not positions.keys() >= {"lat", "lon"}:
+        raise ReadError(
+            f"{table.path} has several places but no station ids, and {varying[0]} alone does not "
+            "tell places apart. In columns, map 'station' to a column, or map 'cell' to "
+            f"{ROW_NUMBER!r} to number the rows of each date."
+        )
+    return Places(_keys_by_position(table, positions), positions)
+
+
+def read_positions(numbers: Numbers) -> dict[str, np.ndarray]:
+    roles = numbers.table.roles
+    positions = {
+        name: numbers.degrees(roles[name], hemispheres)
+        for name, hemispheres in (("lat", "NS"), ("lon", "EW"))
+        if name in roles
+    }
+    if column := roles.get("elevation"):
+        given = numbers.table.options.units
+        units = given.get("elevation") if given and not isinstance(given, str) else None
+        attrs = {"units": units or stated_units(column) or "m"}
+        heights = xr.DataArray(numbers.heights(column), name=column, attrs=attrs)
+        positions["elevation"] = convert_units(heights, "m").values
+    return positions
+
+
+def read_ids(table: Table, column: str) -> Coded:
+    """Labels as text, exactly as written but for padding."""
+    ids = table.text(column)
+    if (empty := ids.labels == "").any():
+        raise table.error(column, empty[ids.codes], "names nothing. Fill it in, or delete the row.")
+    alike = (
+        pd.Series(ids.labels, dtype=object).str.casefold().str.lstrip("0").duplicated(keep=False)
+    )
+    if alike.any():
+        warn(
+            f"{table.path}: {listing(map(repr, sorted(ids.labels[alike], key=str.casefold)))} in "
+            f"{column!r} differ only in case or leading zeros, and are kept apart. "
+            "Spell them alike if they are the same."
+        )
+    return ids
+
+
+def usual_values(
+    places: np.ndarray, columns: dict[str, np.ndarray], count: int
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """For each of `count` places, the position most rows give; and the places that have several.
+
+    Latitude and longitude count as a pair. Of equally frequent values the first is taken.
+    """
+    usual, moved = {}, np.zeros(count, bool)
+    pair = [name for name in ("lat", "lon") if name in columns]
+    for names in filter(None, [pair, *([name] for name in columns if name not in pair)]):
+        rows = pd.DataFrame({"place": places} | {name: columns[name] for name in names}).dropna()
+        tally = (
+            rows.groupby(list(rows), sort=False).size().sort_values(ascending=False, kind="stable")
+        )
+        ranked = tally.index.to_frame(index=False)
+        moved[ranked["place"][ranked["place"].duplicated()]] = True
+        best = ranked.drop_duplicates("place").set_index("place").reindex(range(count))
+        usual |= {name: best[name].to_numpy(columns[name].dtype) for name in names}
+    return usual, moved
+
+
+def position_attrs(name: str, moved: np.ndarray) -> dict[str, str]:
+    attrs = {"units": POSITION_UNITS[name]}
+    if moved.any():
+        attrs["comment"] = f"The most frequent position, for {moved.sum()} places that have several"
+    return attrs
+
+
+def _keys_by_position(table: Table, positions: dict[str, np.ndarray]) -> dict[str, Coded]:
+    """A regular grid if every latitude comes with every longitude, and otherwise cells."""
+    for name in ("lat", "lon"):
+        if (absent := np.isnan(positions[name])).any():
+            raise table.error(table.roles[name], absent, "leaves the row without a place.")
+    lat, lon = Coded.of(positions["lat"]), Coded.of(positions["lon"])
+    cells = Coded.of(positions["lat"] + 1j * positions["lon"])  # complex numbers sort as pairs
+    if len(cells.labels) == len(lat.labels) * len(lon.labels):
+        return {"lat": lat, "lon": lon}
+    return {"cell": cells}
