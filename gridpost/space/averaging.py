@@ -11,8 +11,9 @@ from scipy import sparse
 
 from gridpost.core.blocks import Operand, Output, run_kernel
 from gridpost.core.errors import InputError, listing, warn
+from gridpost.core.matching import Names, match_labels, require_same_space
 from gridpost.core.model import Data, float_type, in_model_order, require_array
-from gridpost.kernels.sparse import SHARE_ROUNDING, weighted_means
+from gridpost.kernels.sparse import SHARE_ROUNDING, Blend, Rows, weighted_means
 from gridpost.space.places import Places
 
 # Attributes that describe the source's grid, and would be false of the result.
@@ -28,29 +29,36 @@ class Averager:
         source: Places,
         sizes: Mapping[Hashable, int],
         min_valid: float,
+        blends: tuple[Blend, Blend] | None = None,
     ) -> None:
         require_number("min_valid", min_valid, 0, 1, "It is a share, such as 0.5.")
         covered = matrix.sum(axis=1)
         self.outside = (covered == 0) | (covered < min_valid - SHARE_ROUNDING)
         covered[self.outside] = np.nan
         self._source, self._sizes = source, sizes
-        self._kernel = partial(
-            _on_block,
-            tuple(sizes.values()),
-            matrix.indptr,
-            matrix.indices,
+        rows = Rows(
+            matrix.indptr.astype(np.uint64),
+            matrix.indices.astype(np.uint32),
             matrix.data / np.repeat(covered, np.diff(matrix.indptr)),
             min_valid / covered,
         )
+        self._kernel = partial(_on_block, tuple(sizes.values()), rows, blends)
 
     def __call__(self, array: xr.DataArray) -> xr.Variable:
         """The means as bare values, with the other dimensions of `array` first."""
         dtype = float_type(array)
-        values = xr.DataArray(array.variable.astype(dtype, copy=False))
+        values = array.variable.astype(dtype, copy=False).transpose(..., *self._source.dims)
+        dims = (*values.dims[: -len(self._source.dims)], *self._sizes)
+        if values.chunks is None and self.outside.size >= self._source.size:
+            # In one piece: slabs would spare a copy of the input, but copy the larger result.
+            block = np.require(values.values, requirements=["C", "W"])
+            means = self._kernel(block.reshape(-1, *self._source.shape))
+            others = values.shape[: -len(self._source.dims)]
+            return xr.Variable(dims, means.reshape(others + means.shape[1:]))
         # The target may use the source's dimension names at other lengths.
         output = Output({f"target {dim}": size for dim, size in self._sizes.items()}, dtype)
-        (means,) = run_kernel(self._kernel, [Operand(values, self._source.dims)], [output])
-        return xr.Variable((*means.dims[: -len(self._sizes)], *self._sizes), means.data)
+        operand = Operand(xr.DataArray(values), self._source.dims)
+        return xr.Variable(dims, run_kernel(self._kernel, [operand], [output])[0].data)
 
 
 def move_fields(
@@ -108,6 +116,16 @@ def fields_of(data: xr.DataArray | xr.Dataset, source: Places) -> dict[Hashable,
     return fields
 
 
+def on_places_of(field: xr.DataArray, array: xr.DataArray, argument: str) -> xr.Variable:
+    """The values of `field` in the order of `array`, all of whose places it must have."""
+    names = Names(argument, "data")
+    require_same_space(field, array, names)
+    matched, absent = match_labels(field, array, names)
+    for dim, labels in absent.items():
+        raise InputError(f"{argument} lacks {dim} {listing(labels)}. It must cover all of data.")
+    return matched.variable
+
+
 def require_number(argument: str, value: Any, low: float, high: float, hint: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{argument} must be from {low:g} to {high:g}, not {value!r}. {hint}")
@@ -127,12 +145,6 @@ def _describing_space(data: xr.DataArray | xr.Dataset, source: Places) -> set[Ha
 
 
 def _on_block(
-    shape: tuple[int, ...],
-    starts: np.ndarray,
-    columns: np.ndarray,
-    weights: np.ndarray,
-    needed: np.ndarray,
-    block: np.ndarray,
+    shape: tuple[int, ...], rows: Rows, blends: tuple[Blend, Blend] | None, block: np.ndarray
 ) -> np.ndarray:
-    fields = block.reshape(len(block), np.prod(block.shape[1:]))
-    return weighted_means(fields, starts, columns, weights, needed).reshape(len(block), *shape)
+    return weighted_means(block, rows, blends).reshape(len(block), *shape)

@@ -6,11 +6,10 @@ import numpy as np
 import xarray as xr
 
 from gridpost.core.errors import InputError, UnitError, listing, warn
-from gridpost.core.matching import Names, match_labels, require_same_space
 from gridpost.core.model import float_type, require_array
 from gridpost.core.units import can_convert, convert_units
 from gridpost.core.variables import STANDARD_VARIABLES
-from gridpost.space.averaging import Averager
+from gridpost.space.averaging import Averager, on_places_of
 from gridpost.space.places import Places, variable_of
 
 _SEA_TEMPERATURES = ("sst", "tos", "SST")
@@ -87,16 +86,6 @@ def new_terrain(orog: xr.DataArray, heights: xr.Variable, average: Averager) -> 
     metres = xr.DataArray(heights, attrs={"units": "m"})
     own = convert_units(metres, orog.attrs.get("units", "m")).variable.astype(float_type(orog))
     return average(orog).where(own.isnull(), own)
-
-
-def on_places_of(field: xr.DataArray, array: xr.DataArray, argument: str) -> xr.Variable:
-    """The values of `field` in the order of `array`, all of whose places it must have."""
-    names = Names(argument, "data")
-    require_same_space(field, array, names)
-    matched, absent = match_labels(field, array, names)
-    for dim, labels in absent.items():
-        raise InputError(f"{argument} lacks {dim} {listing(labels)}. It must cover all of data.")
-    return matched.variable
 
 
 def heights_in(data: xr.DataArray | xr.Dataset, places: Places) -> xr.DataArray | None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from gridpost.core.errors import InputError
+from gridpost.kernels.sparse import Blend
 from gridpost.space.places import SINGLE_ROUNDING, Places
 
 
@@ -75,13 +76,14 @@ class Axis:
         fraction = np.where(past < near, 0, np.where(past > step - near, 1, past / step))
         return np.stack([index[low], index[high]], axis=-1), fraction
 
-    def linear(self, degrees: np.ndarray, rounding: float) -> tuple[np.ndarray, np.ndarray]:
-        """Two lines and their weights for each position. Outside, both weights are zero."""
+    def linear(self, degrees: np.ndarray, rounding: float) -> Blend:
+        """Two lines and their weights for each position. Outside, both weights are NaN."""
         ends = self.edges[[0, -1]]
         closed = self.wraps if self.is_longitude else abs(ends) == 90
         inside = self._within(self._turned(degrees), *np.where(closed, ends, self.lines[[0, -1]]))
         pairs, fraction = self.bracket(degrees, rounding)
-        return pairs, np.where(inside[:, None], np.stack([1 - fraction, fraction], axis=-1), 0)
+        fraction[~inside] = np.nan
+        return Blend(pairs, np.stack([1 - fraction, fraction], axis=-1))
 
     def closest(self, degrees: np.ndarray) -> np.ndarray:
         """Where the closest line is in the data. Ties go north or east."""
@@ -140,12 +142,20 @@ def covers(grid: Places, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
 def bilinear(
     grid: Places, lat: np.ndarray, lon: np.ndarray, rounding: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Four flat cell numbers and their weights for each point."""
+    """Four flat cell numbers and their weights for each point. Outside, the weights are NaN."""
     rows, columns = axes(grid)
     row, row_weight = rows.linear(lat, rounding)
     column, column_weight = columns.linear(lon, rounding)
     cells = row[:, :, None] * grid.shape[1] + column[:, None, :]
     return cells.reshape(-1, 4), (row_weight[:, :, None] * column_weight[:, None, :]).reshape(-1, 4)
+
+
+def bilinear_by_axis(source: Places, target: Places) -> tuple[Blend, Blend] | None:
+    """The bilinear weights as one factor for each axis, where those are quicker to apply."""
+    if {source.kind, target.kind} != {"rectilinear"} or target.shape[0] < source.shape[0]:
+        return None
+    (rows, columns), rounding = axes(source), max(source.rounding, target.rounding)
+    return rows.linear(target.lat, rounding), columns.linear(target.lon, rounding)
 
 
 def nearest(grid: Places, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:

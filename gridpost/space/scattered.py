@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
 
 from gridpost.space.places import SINGLE_ROUNDING, Places, unit_vectors
+from gridpost.space.rectilinear import Axis
 
 # Moves a point by under a millimetre, so that ties fall the same way in any order of the source.
 _TIE_BREAK = 1e-11 * np.array([1, np.sqrt(2), np.pi])
@@ -16,7 +17,10 @@ class Cloud:
 
     def __init__(self, places: Places) -> None:
         vectors = unit_vectors(*places.points())
-        self._numbers = np.flatnonzero(~np.isnan(vectors[:, 0]))
+        usable = ~np.isnan(vectors[:, 0])
+        if places.kind == "rectilinear":  # a meridian given as both 0 and 360 counts once
+            usable &= np.tile(Axis.of_longitudes(places.lon).sizes() > 0, places.shape[0])
+        self._numbers = np.flatnonzero(usable)
         self._vectors = vectors[self._numbers]
         self._tree = KDTree(self._vectors, balanced_tree=False)
 

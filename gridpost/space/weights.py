@@ -9,7 +9,7 @@ from scipy import sparse
 from gridpost.core.errors import InputError, listing, require_choice, require_count, warn
 from gridpost.core.model import Data
 from gridpost.core.provenance import with_step
-from gridpost.space import height
+from gridpost.space import height, rectilinear
 from gridpost.space.averaging import Averager, fields_of, move_fields, require_number
 from gridpost.space.matrices import METHODS, build_matrix
 from gridpost.space.places import Places, target_coordinates
@@ -87,7 +87,9 @@ class InterpolationWeights:
             )
         fields = fields_of(data, source)
         sizes = dict(zip(target.dims, target.shape, strict=True))
-        average = Averager(self.matrix, source, sizes, min_valid)
+        bilinear = self._settings["method"] == "bilinear"
+        blends = rectilinear.bilinear_by_axis(source, target) if bilinear else None
+        average = Averager(self.matrix, source, sizes, min_valid, blends)
         self._report_outside(average.outside)
         settings = {**self._settings, "min_valid": float(min_valid)}
         ready = {}
