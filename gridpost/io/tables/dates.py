@@ -89,6 +89,9 @@ def _fields_of_column(numbers: Numbers, column: str) -> Fields:
         raise table.error(column, bad, _not_a_date(labels[cells.codes[bad.argmax()]], date_format))
     fields = {name: values[cells.codes] for name, values in fields.items()}
     _settle_day_and_month(table, column, fields)
+    dayless = (fields["day"] == ABSENT) & (fields["day_of_year"] == ABSENT)
+    if dayless.any() and not dayless.all():
+        raise table.error(column, dayless, "has no day, as other rows do. Complete or delete it.")
     return fields
 
 

@@ -37,9 +37,10 @@ _BYTE_ORDER_MARKS = {
 _PLAIN_FORMS = {
     **{chr(zero + digit): str(digit) for zero in (0x660, 0x6F0, 0xFF10) for digit in range(10)},
     "\N{ARABIC DECIMAL SEPARATOR}": ".",
+    "\N{FULLWIDTH FULL STOP}": ".",
     "\N{ARABIC THOUSANDS SEPARATOR}": "'",
     "\N{RIGHT SINGLE QUOTATION MARK}": "'",
-    **dict.fromkeys("\u2212\u2010\u2011\u2013", "-"),
+    **dict.fromkeys("\u2212\u2010\u2011\u2013\uff0d", "-"),
     **dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " "),
     # Byte-order and direction marks, which do not show on screen.
     **dict.fromkeys("\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u2060", ""),

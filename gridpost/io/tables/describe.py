@@ -71,7 +71,7 @@ def _period(numbers: Numbers) -> dict[str, str]:
 
 def _needs(table: Table, kind: str) -> str:
     answers: dict[str, str] = {}
-    obstacles = []
+    obstacles: list[str] = []
     while not obstacles:
         options = TableOptions(
             lead=answers.get("lead"),

@@ -95,7 +95,8 @@ def _scores(rows: list[_Row], expected: set[str], separator: str) -> Iterator[tu
             for word in words[:50]
         )
         is_marked = separator != " "  # a title is split by spaces too
-        yield (known > 0, is_marked, fits, known, len(words), row.width, -index), index
+        score = (known > 0, is_marked, fits, known, not row.numbers, len(words), row.width, -index)
+        yield score, index
         seen_data += fits and row.numbers > len(words)
         if seen_data > 30:
             return

@@ -94,7 +94,11 @@ def name_key(name: str) -> str:
 
 def split_heading(name: str) -> Heading:
     if noted := _NOTE.fullmatch(name):
-        return Heading(name_key(noted[1]), noted[2].strip())
+        return Heading(_split_suffix(noted[1]).key, noted[2].strip())
+    return _split_suffix(name)
+
+
+def _split_suffix(name: str) -> Heading:
     if suffixed := _SUFFIX.fullmatch(name):
         suffix = "pct" if suffixed[2] == "%" else name_key(suffixed[2])
         if suffix in _UNIT_SUFFIXES or suffix in _REMARKS:

@@ -15,7 +15,7 @@ from gridpost.io.tables.calendars import calendar_named
 
 Duration = str | timedelta | np.timedelta64
 
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+]?)(\d{1,2}(?:\.\d+)?)(?::?([0-5]\d))?")
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+]?)(\d{1,2}(?:\.\d+)?)(?::([0-5]\d))?")
 
 
 @dataclass(frozen=True)

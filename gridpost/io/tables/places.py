@@ -8,7 +8,7 @@ import xarray as xr
 
 from gridpost.core.errors import ReadError, listing, warn
 from gridpost.core.units import convert_units
-from gridpost.io.tables.names import stated_units
+from gridpost.io.tables.names import name_key, stated_units
 from gridpost.io.tables.numbers import Numbers
 from gridpost.io.tables.roles import ROW_NUMBER
 from gridpost.io.tables.table import Coded, Table
@@ -29,7 +29,9 @@ def read_places(numbers: Numbers, other_keys: dict[str, Coded]) -> Places:
         return Places({"cell": Coded.of(cases.groupby(list(other_keys)).cumcount().to_numpy())}, {})
     positions = read_positions(numbers)
     if "station" in roles:
-        return Places({"station": read_ids(table, roles["station"])}, positions)
+        ids = read_ids(table, roles["station"])
+        _refuse_row_ids(table, ids, other_keys)
+        return Places({"station": ids}, positions)
     for dims in (("cell",), ("y", "x")):
         if all(dim in roles for dim in dims):
             return Places({dim: Coded.of(numbers.whole(roles[dim])) for dim in dims}, positions)
@@ -87,9 +89,11 @@ def usual_values(
 
     Latitude and longitude count as a pair. Of equally frequent values the first is taken.
     """
-    usual, moved = {}, np.zeros(count, bool)
+    usual: dict[str, np.ndarray] = {}
+    moved = np.zeros(count, bool)
     pair = [name for name in ("lat", "lon") if name in columns]
-    for names in filter(None, [pair, *([name] for name in columns if name not in pair)]):
+    singles = [[name] for name in columns if name not in pair]
+    for names in [pair, *singles] if pair else singles:
         rows = pd.DataFrame({"place": places} | {name: columns[name] for name in names}).dropna()
         tally = (
             rows.groupby(list(rows), sort=False).size().sort_values(ascending=False, kind="stable")
@@ -106,6 +110,18 @@ def position_attrs(name: str, moved: np.ndarray) -> dict[str, str]:
     if moved.any():
         attrs["comment"] = f"The most frequent position, for {moved.sum()} places that have several"
     return attrs
+
+
+def _refuse_row_ids(table: Table, ids: Coded, other_keys: dict[str, Coded]) -> None:
+    """Exports from databases number their rows in a column named "id"."""
+    column = table.roles["station"]
+    if name_key(column) != "id" or "station" in table.options.mapped():
+        return
+    if len(ids.labels) == len(table) > 2 and any(len(k.labels) > 1 for k in other_keys.values()):
+        raise ReadError(
+            f"{table.path}: {column!r} differs in every row, so it may not name stations. "
+            f"In columns, map 'station' to {column!r} if it does, and to '' if it does not."
+        )
 
 
 def _keys_by_position(table: Table, positions: dict[str, np.ndarray]) -> dict[str, Coded]:

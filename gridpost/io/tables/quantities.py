@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gridpost.core.errors import InputError, ReadError, UnitError, listing, warn
@@ -44,7 +45,7 @@ def read_quantities(tables: list[Rows], options: TableOptions) -> Iterator[Quant
     coords = xr.Coordinates(cube.coords())
     for variable in variables:
         own = [(rows, s) for rows in tables for s in rows.sources if s.variable == variable]
-        own_units = [units[rows][rows.sources.index(source)] for rows, source in own]
+        own_units = [units[source] for _, source in own]
         target = next(filter(None, own_units), None)
         pieces = [
             (rows, source, _values(rows, source, unit, target))
@@ -101,16 +102,13 @@ def _check_keys(tables: list[Rows], options: TableOptions, place: str) -> None:
                 raise ReadError(f"{place} has no variable {key!r}, which {keyword} names.")
 
 
-def _all_units(tables: list[Rows], is_alone: bool) -> dict[Rows, list[str | None]]:
+def _all_units(tables: list[Rows], is_alone: bool) -> dict[Source, str | None]:
     units = {}
     for rows in tables:
         table = rows.numbers.table
-        units[rows] = [_units(table, source, is_alone) for source in rows.sources]
-        bare = dict.fromkeys(
-            source.variable
-            for source, unit in zip(rows.sources, units[rows], strict=True)
-            if unit is None and source.variable in STANDARD_VARIABLES
-        )
+        units |= {source: _units(table, source, is_alone) for source in rows.sources}
+        unstated = dict.fromkeys(s.variable for s in rows.sources if units[s] is None)
+        bare = [variable for variable in unstated if variable in STANDARD_VARIABLES]
         if bare:
             systems = " or ".join(map(repr, table.service.unit_systems))
             how = "as in 'degC' or 'mm'" if is_alone else "to a mapping from variable to unit"
@@ -141,7 +139,7 @@ def _units_in_file(table: Table, source: Source) -> str | None:
     if column := table.roles.get("units"):
         cells = table.text(column)
         codes = cells.codes[source.rows]
-        used = [code for code in dict.fromkeys(np.unique(codes)) if cells.labels[code]]
+        used = [code for code in pd.unique(codes) if cells.labels[code]]
         if len(used) > 1:
             odd = np.zeros(len(table), bool)
             odd[source.rows] = codes == used[1]

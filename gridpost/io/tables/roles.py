@@ -38,6 +38,11 @@ def assign_roles(
     return _recognise([name for name in names if name not in taken], roles, given, path), mapped
 
 
+def unnamed(index: int) -> str:
+    """What a column without a name is called."""
+    return f"Unnamed: {index}"
+
+
 def find_column(wanted: str, names: list[str]) -> str | None:
     """The column of this name: exactly, or else apart from case, punctuation and units."""
     if wanted in names:
@@ -90,13 +95,15 @@ def _recognise(
             del roles["time"]
     if "station" not in roles and "station" not in given and "name" in roles:
         roles["station"] = roles["name"]
-    if "time" not in roles and not given.keys() & set(DATE_ROLES):
-        _lone_date_part(roles)
+    if not (roles.keys() | given.keys()) & set(DATE_ROLES):
+        _find_dates_elsewhere(names, roles)
     return roles
 
 
-def _lone_date_part(roles: dict[str, str]) -> None:
-    """Without a year beside it, a column named "day" or "month" holds whole dates."""
+def _find_dates_elsewhere(names: list[str], roles: dict[str, str]) -> None:
+    """In a lone column named "day" or "month", or in the nameless index that pandas writes."""
     parts = [role for role in _DATE_PARTS if role in roles]
-    if parts in (["day"], ["month"]) and not roles.keys() & set(DATE_ROLES):
+    if parts in (["day"], ["month"]):
         roles["time"] = roles.pop(parts[0])
+    elif not parts and "lat" not in roles and unnamed(0) in names:
+        roles["time"] = unnamed(0)

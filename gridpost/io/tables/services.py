@@ -57,11 +57,11 @@ _NOAA_UNITS = {
 NOAA = Service(
     "NOAA Climate Data Online",
     {
-        "tmax": KnownColumn("tasmax", None, "1 day"),
-        "tmin": KnownColumn("tasmin", None, "1 day"),
-        "tavg": KnownColumn("tas", None, "1 day"),
-        "prcp": KnownColumn("pr", None, "1 day"),
-        "awnd": KnownColumn("sfcWind", None, "1 day"),
+        "tmax": KnownColumn("tasmax"),
+        "tmin": KnownColumn("tasmin"),
+        "tavg": KnownColumn("tas"),
+        "prcp": KnownColumn("pr"),
+        "awnd": KnownColumn("sfcWind"),
     },
     unit_systems={
         system: {key: units[index] for keys, units in _NOAA_UNITS.items() for key in keys.split()}

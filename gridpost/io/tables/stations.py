@@ -95,7 +95,7 @@ def _further_values(numbers: Numbers, column: str) -> np.ndarray:
         values = numbers.plain(column)
         is_whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
         return values.astype(np.int64) if is_whole else values
-    return np.where(cells.labels == "", None, cells.labels)[cells.codes]
+    return np.array([label or None for label in cells.labels], object)[cells.codes]
 
 
 def _as_array(column: pd.Series) -> np.ndarray:

@@ -15,7 +15,7 @@ from gridpost.io.tables.decoding import ZIP_SIGNATURE, decode, plain_text, read_
 from gridpost.io.tables.header import find_header
 from gridpost.io.tables.options import TableOptions
 from gridpost.io.tables.records import Records, split_records
-from gridpost.io.tables.roles import FILE_NAME, assign_roles
+from gridpost.io.tables.roles import FILE_NAME, assign_roles, unnamed
 from gridpost.io.tables.services import service_of
 from gridpost.io.tables.workbook import sheet_text
 
@@ -59,7 +59,7 @@ class Table:
         header = find_header(text, self.path, expected)
         records = split_records(text, header, self.path)
         self.separator, self.lines = header.separator, records.lines
-        self.names = [name or f"Unnamed: {index}" for index, name in enumerate(header.names)]
+        self.names = [name or unnamed(index) for index, name in enumerate(header.names)]
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
             raise ReadError(
                 f"{self.path}, line {header.line}: several columns are named "
@@ -81,6 +81,7 @@ class Table:
                 "Remove the stray ones, or export the table again."
             )
         self._texts: dict[str, Coded] = {}
+        self._refuse_nameless_values(header.names)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -110,6 +111,14 @@ class Table:
         cell = cells.labels[cells.codes[row]]
         shown = repr(cell[:60]) if cell else "the empty cell"
         return ReadError(f"{self.path}, line {self.lines[row]}: {shown} in {name!r} {problem}")
+
+    def _refuse_nameless_values(self, written: list[str]) -> None:
+        """Left of all names there may be an index. Between them, values would be lost."""
+        first = next(index for index, name in enumerate(written) if name)
+        for name in (unnamed(i) for i, name in enumerate(written) if i > first and not name):
+            cells = self.text(name)
+            if (filled := cells.labels != "").any():
+                raise self.error(name, filled[cells.codes], "has no column name. Give it one.")
 
 
 def _parse(records: Records, names: list[str], as_text: Collection[str]) -> pd.DataFrame:
