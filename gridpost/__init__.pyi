@@ -6,10 +6,12 @@ from .core.calendars import convert_calendar as convert_calendar
 from .core.distribution import Distribution as Distribution
 from .core.errors import GridpostError as GridpostError
 from .core.errors import GridpostWarning as GridpostWarning
+from .core.families import Gamma as Gamma
+from .core.families import Normal as Normal
+from .core.families import fit_members as fit_members
 from .core.method import Fitted as Fitted
 from .core.method import Method as Method
 from .core.method import backtest as backtest
-from .core.normal import Normal as Normal
 from .core.pairing import pair as pair
 from .core.provenance import __version__ as __version__
 from .core.training import Rolling as Rolling
@@ -20,4 +22,12 @@ from .io.opening import open_stations as open_stations
 from .io.store import load as load
 from .io.store import save as save
 from .kernels.status import Status as Status
+from .scores.products import exceedance as exceedance
+from .scores.products import percentiles as percentiles
+from .scores.products import tercile_probabilities as tercile_probabilities
+from .scores.products import terciles as terciles
+from .space.interpolate import regrid as regrid
+from .space.interpolate import regular_grid as regular_grid
 from .space.interpolate import to_stations as to_stations
+from .space.regions import region_means as region_means
+from .space.weights import InterpolationWeights as InterpolationWeights

@@ -12,7 +12,7 @@ from gridpost.core.blocks import Operand, Output, run_kernel
 from gridpost.core.calibration import PREDICTOR, Calibration
 from gridpost.core.distribution import Distribution
 from gridpost.core.errors import InputError, require_choice, require_flag
-from gridpost.core.normal import Normal
+from gridpost.core.families import Normal
 from gridpost.core.pooling import checked_pool
 from gridpost.kernels.emos import apply_emos, fit_emos
 from gridpost.kernels.moments import emos_predictors

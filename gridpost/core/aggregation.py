@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gridpost.core.blocks import Operand, Output, run_kernel
-from gridpost.core.errors import InputError, require_choice
+from gridpost.core.errors import InputError, require_choice, require_share
 from gridpost.core.intervals import INSTANT, ONE_DAY, Interval, interval_of, with_interval
 from gridpost.core.model import (
     Data,
@@ -91,8 +91,7 @@ def _check_options(
         raise InputError("period must be longer than an instant.")
     if statistic is not None:
         require_choice("statistic", statistic, STATISTICS)
-    if not 0 <= min_coverage <= 1:
-        raise InputError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
+    require_share("min_coverage", min_coverage)
     if start_month is not None and (not length.months or start_month not in range(1, 13)):
         raise InputError("start_month is a number from 1 to 12, for periods of whole months.")
 

@@ -1,20 +1,20 @@
 """A predictive distribution for each case, held as labelled arrays of parameters."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import partial
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
 import dask
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
+from gridpost.core.blocks import Operand, Output, run_kernel
 from gridpost.core.errors import InputError
-from gridpost.core.matching import Names, match_labels
-from gridpost.core.model import float_type, in_model_order
+from gridpost.core.model import float_type, in_model_order, without_members
 from gridpost.core.provenance import ATTRIBUTE, with_step
-from gridpost.core.units import in_units_of
-
-Values = float | Sequence[float] | np.ndarray | xr.DataArray
+from gridpost.core.thresholds import Values, as_threshold, on_cases
 
 # What stays true of a variable after its values have been post-processed.
 _KEPT_ATTRS = ("units", "long_name", "standard_name", "interval", "cell_methods", ATTRIBUTE)
@@ -40,6 +40,7 @@ class Distribution:
     # A kernel module with mean, std, quantile, cdf, exceedance and crps. Each takes its argument,
     # if it has one, and then the parameters.
     _formulas: ModuleType
+    _own_dim: ClassVar[str | None] = None  # that of the components, if parameters are vectors
 
     def mean(self) -> xr.DataArray:
         """The expected value of each case, in the variable's units."""
@@ -55,7 +56,7 @@ class Distribution:
 
     def quantile(self, level: Values) -> xr.DataArray:
         """The values not exceeded with probability `level` (0 to 1); a list adds `quantile`."""
-        levels = self._argument(level, "quantile")
+        levels = on_cases(level, self._cases(), "quantile")
         if levels.chunks is None and ((levels < 0) | (levels > 1)).any():
             raise InputError("A quantile's level lies between 0 and 1: write 0.95 for 95 %.")
         return self._as_variable(self._evaluate(self._formulas.quantile, levels))
@@ -105,8 +106,9 @@ class Distribution:
         return self._restore(self.params.assign_attrs(note), self.fits)
 
     def _cases(self) -> xr.DataArray:
-        """An array with the axes and attributes of the variable, and NaN for missing cases."""
-        return self._as_variable(self.params[self.parameter_names[0]])
+        """An array with the axes and attributes of the variable, whose values mean nothing."""
+        first = self.params[self.parameter_names[0]]
+        return self._as_variable(without_members(first, self._own_dim or "member"))
 
     def _select(self, select: Callable[..., xr.Dataset], indexers: dict[Any, Any]) -> Self:
         fits = self.fits
@@ -114,39 +116,19 @@ class Distribution:
             fits = select(fits, {dim: indexers[dim] for dim in indexers if dim in fits.dims})
         return self._restore(select(self.params, indexers), fits)
 
-    def _evaluate(self, function: Callable[..., Any], *arguments: xr.DataArray) -> xr.DataArray:
+    def _evaluate(
+        self, formula: Callable[..., Any], *arguments: xr.DataArray, dtype: DTypeLike | None = None
+    ) -> xr.DataArray:
         params = [self.params[name] for name in self.parameter_names]
-        dtype = float_type(params[0])
-        return xr.apply_ufunc(
-            _in_double_precision,
-            *arguments,
-            *params,
-            kwargs={"function": function, "dtype": dtype},
-            dask="parallelized",
-            output_dtypes=[dtype],
-            keep_attrs="override",
-        )
-
-    def _argument(self, values: Values, dim: str) -> xr.DataArray:
-        if isinstance(values, xr.DataArray):
-            cases = self._cases()
-            own = [name for name in values.dims if name not in cases.dims + tuple(cases.coords)]
-            return match_labels(values, cases, Names(dim, "the distribution"), skip=own)[0]
-        try:
-            numbers = np.asarray(values, np.float64)
-        except (TypeError, ValueError):
-            numbers = None
-        if numbers is None or numbers.ndim > 1:
-            raise InputError(f"{dim} must be a number, a list of numbers or a DataArray.")
-        return (
-            xr.DataArray(numbers, {dim: numbers}, [dim]) if numbers.ndim else xr.DataArray(numbers)
-        )
+        operands = [Operand(argument) for argument in arguments]
+        operands += [Operand(p, [dim for dim in p.dims if dim == self._own_dim]) for p in params]
+        output = Output({}, dtype or float_type(params[0]))
+        return run_kernel(partial(_in_double_precision, formula, output.dtype), operands, [output])[
+            0
+        ]
 
     def _threshold(self, threshold: Values) -> xr.DataArray:
-        if isinstance(threshold, xr.DataArray) and "units" in threshold.attrs:
-            units = self.params.attrs.get("units")
-            threshold = in_units_of(threshold, units, "threshold", "the distribution")
-        return self._argument(threshold, "threshold")
+        return as_threshold(threshold, self._cases())
 
     def _as_variable(self, values: xr.DataArray) -> xr.DataArray:
         attrs = dict(self.params.attrs)
@@ -171,7 +153,7 @@ def require_distribution(value: object) -> Distribution:
 
 
 def _in_double_precision(
-    *arrays: np.ndarray, function: Callable[..., Any], dtype: np.dtype
+    formula: Callable[..., Any], dtype: np.dtype, *arrays: np.ndarray
 ) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return np.asarray(function(*(np.asarray(array, np.float64) for array in arrays)), dtype)
+        return np.asarray(formula(*(np.asarray(array, np.float64) for array in arrays)), dtype)

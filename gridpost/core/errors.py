@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Iterable
+from numbers import Real
 
 
 class GridpostError(Exception):
@@ -64,3 +65,9 @@ def require_flag(argument: str, value: object) -> bool:
     if value not in (True, False):
         raise InputError(f"{argument} must be true or false, not {value!r}.")
     return bool(value)
+
+
+def require_share(argument: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{argument} is a share from 0 to 1, such as 0.9, not {value!r}.")
+    return float(value)

@@ -14,7 +14,7 @@ import xarray as xr
 
 from gridpost.core import times
 from gridpost.core.errors import InputError
-from gridpost.core.model import check_dates, has_monthly_leads, is_forecast, valid_time
+from gridpost.core.model import check_dates, has_monthly_leads, in_memory, is_forecast, valid_time
 from gridpost.core.times import DAY
 
 _ISO = re.compile(r"P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?)?")
@@ -112,7 +112,7 @@ def interval_of(array: xr.DataArray) -> Interval | xr.DataArray | None:
     if recorded is None:
         return ONE_MONTH if has_monthly_leads(array) else None
     if isinstance(recorded, str) and recorded in array.coords:
-        return array.coords[recorded].reset_coords(drop=True)
+        return in_memory(array.coords[recorded].reset_coords(drop=True))
     return Interval.parse(recorded)
 
 
@@ -148,6 +148,13 @@ def bounds(array: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     else:
         start = times.add_seconds(end, -interval.seconds)
     return stamp.copy(data=start), stamp.copy(data=end)
+
+
+def calendar_parts(array: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The `year` and `month` in which each value's interval starts."""
+    start, _ = bounds(array)
+    parts = times.date_parts(start.values)
+    return {"year": start.copy(data=parts.year), "month": start.copy(data=parts.month)}
 
 
 def seconds_covered(array: xr.DataArray) -> xr.DataArray:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gridpost.core.errors import PairingError, listing
-from gridpost.core.model import SPACE_DIMS, Data, as_text, require_unique
+from gridpost.core.model import SPACE_DIMS, Data, as_text, in_memory, require_unique
 
 SAME_PLACE_DEGREES = 1e-3  # GRIB 1 stores thousandths of a degree
 _MOVE = "Bring them to the same places with gp.to_stations or gp.regrid."
@@ -135,7 +135,7 @@ def _check_cell_positions(
     for name in ("lat", "lon"):
         if name not in source.coords or name not in target.coords:
             continue
-        ours, theirs = source[name].variable, target[name].variable
+        ours, theirs = in_memory(source[name]).variable, in_memory(target[name]).variable
         if set(ours.dims) & {"y", "x", "cell"} and dict(ours.sizes) == dict(theirs.sizes):
             apart = abs((ours - theirs + 180) % 360 - 180)
             if (apart > SAME_PLACE_DEGREES).any():

@@ -105,11 +105,15 @@ def _check_leads(forecast: xr.DataArray | xr.Dataset) -> None:
     require_unique(forecast, "lead", "forecast")
 
 
-def without_members(array: xr.DataArray) -> xr.DataArray:
+def without_members(array: xr.DataArray, dim: str = "member") -> xr.DataArray:
     """One value for each case of an ensemble: a template for its axes and coordinates."""
-    cases = array.isel(member=0) if "member" in array.dims else array
-    along = [name for name, coord in array.coords.items() if "member" in (name, *coord.dims)]
-    return cases.drop_vars(along)
+    cases = array.isel({dim: 0}) if dim in array.dims else array
+    return cases.drop_vars([name for name, c in array.coords.items() if dim in (name, *c.dims)])
+
+
+def in_memory(labels: xr.DataArray) -> xr.DataArray:
+    """Coordinates or other small labels, read here and now if `.chunk()` made them lazy too."""
+    return labels.compute(scheduler="synchronous")
 
 
 def as_text(labels: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Line observations up with the forecasts that they verify."""
 
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -49,6 +50,13 @@ def pair(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, 
         >>> truth.dims
         ('init', 'lead', 'station')
     """
+    return pair_shifted(forecast, observed, xr.Variable((), 0))
+
+
+def pair_shifted(
+    forecast: xr.DataArray, observed: xr.DataArray, shifts: xr.Variable
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """As `pair`, with the observations from `shifts` later, in the units of `times.date_keys`."""
     forecast = with_valid_time(require_array(forecast, "forecast"))
     observed = require_array(observed, "observed")
     if observed.sizes.get("member", 1) > 1:
@@ -65,9 +73,10 @@ def pair(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, 
         stamps(observed, "observed")  # raises, saying that dates are needed
     require_same_space(observed, cases, _NAMES)
     matched, _ = match_labels(observed, cases, _NAMES, skip=["time"] if by_date else [])
+    matched = matched.assign_coords(_station_labels(observed, cases))
     if by_date:
-        matched = _at_positions(matched, _time_positions(cases, observed))
-    matched = with_coords_of(matched, cases).transpose(*cases.dims, missing_dims="ignore")
+        matched = _at_positions(matched, _time_positions(cases, observed, shifts))
+    matched = with_coords_of(matched, cases).transpose(*cases.dims, ..., missing_dims="ignore")
     return forecast, matched.rename(observed.name).assign_attrs(observed.attrs)
 
 
@@ -84,11 +93,22 @@ def observed_by(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
     return end
 
 
+def _station_labels(observed: xr.DataArray, cases: xr.DataArray) -> dict[Hashable, xr.Variable]:
+    """What only the observations know of the stations, such as their zones."""
+    names = [name for name, c in observed.coords.items() if c.dims == ("station",)]
+    if "station" not in cases.dims or not (own := [n for n in names if n not in cases.coords]):
+        return {}
+    labels = observed["station"].coords.to_dataset().reset_coords()[own]
+    return dict(match_labels(labels, cases, _NAMES)[0].variables)
+
+
 def _is_series(array: xr.DataArray) -> bool:
     return "time" in array.coords and times.is_dates(array["time"].values)
 
 
-def _time_positions(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
+def _time_positions(
+    forecast: xr.DataArray, observed: xr.DataArray, shifts: xr.Variable
+) -> xr.DataArray:
     """Where along `time` each forecast's observation is, or -1."""
     wanted, have = stamps(forecast, "forecast"), stamps(observed, "observed")
     ours, theirs = interval_of(forecast), interval_of(observed)
@@ -104,11 +124,11 @@ def _time_positions(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataAr
             f"observed has several values for one interval of {describe_interval(observed)}. "
             "Keep one, or correct attrs['interval']."
         )
-    positions = keys.get_indexer(times.date_keys(wanted.values).ravel()).reshape(wanted.shape)
-    positions = np.where(fits, positions, -1)
+    sought = shifts + xr.Variable(wanted.dims, times.date_keys(wanted.values))
+    positions = np.where(fits, keys.get_indexer(sought.values.ravel()).reshape(sought.shape), -1)
     if (positions < 0).all():
         raise PairingError(_no_overlap(wanted.values, have.values))
-    return wanted.copy(data=positions)
+    return xr.DataArray(positions, dims=sought.dims)
 
 
 def _same_length(forecast: xr.DataArray, observed: xr.DataArray) -> np.ndarray:
@@ -158,9 +178,9 @@ def _at_positions(observed: xr.DataArray, positions: xr.DataArray) -> xr.DataArr
     observed = observed.drop_vars(along_time).astype(float_type(observed), copy=False)
     if positions.dims == ("time",):
         return take(observed, "time", positions.values)
-    gather = partial(_gather, positions.values)
+    history = Operand(observed.rename(time="history"), ["history"])
     output = Output(positions.sizes, observed.dtype)
-    return run_kernel(gather, [Operand(observed, ["time"])], [output])[0]
+    return run_kernel(partial(_gather, positions.values), [history], [output])[0]
 
 
 def _gather(positions: np.ndarray, series: np.ndarray) -> np.ndarray:

@@ -3,9 +3,12 @@
 import json
 import os
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import dask.system
+import dask.threaded
 import xarray as xr
 import zarr
 
@@ -14,7 +17,7 @@ from gridpost.core.distribution import Distribution
 from gridpost.core.errors import GridpostError, InputError, StoreError
 from gridpost.core.method import Fitted, Method
 from gridpost.core.provenance import __version__, provenance_of
-from gridpost.io.store_encoding import decoders, prepared, with_plain_text
+from gridpost.io.store_encoding import decoders, prepared, with_plain_coords
 from gridpost.io.store_swap import current_location, staged
 
 FORMAT_VERSION = 1
@@ -51,7 +54,11 @@ def save(result: Storable, path: str | os.PathLike[str], *, overwrite: bool = Fa
     with staged(_local(path), overwrite) as folder, warnings.catch_warnings():
         # xarray looks for consolidated metadata, and warns its users where there is none.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        dataset.to_zarr(folder, encoding=encoding, zarr_format=3, consolidated=False)
+        _compute_to_the_end(
+            dataset.to_zarr(
+                folder, encoding=encoding, zarr_format=3, consolidated=False, compute=False
+            )
+        )
         zarr.open_group(folder).attrs.update(header)  # last, as it marks the store as whole
         zarr.consolidate_metadata(folder)
 
@@ -73,11 +80,20 @@ def load(path: str | os.PathLike[str]) -> Any:
         content = json.loads(header["gridpost_content"])
         dataset = xr.open_zarr(folder, **decoders(content["cftime"]))
         dataset.attrs = _without_header(dataset.attrs)
-        return _from_dataset(with_plain_text(dataset).drop_encoding(), content)
+        return _from_dataset(with_plain_coords(dataset).drop_encoding(), content)
     except GridpostError as error:
         raise StoreError(f"Cannot load {path}: {error}.") from None
     except (KeyError, TypeError, ValueError, OSError) as error:
         raise StoreError(f"{path} is damaged ({error!r}). Write it again.") from error
+
+
+def _compute_to_the_end(writes: Any) -> None:
+    """When a task fails, dask's threads go on writing. Wait for them, so that cleaning up lasts."""
+    if dask.base.get_scheduler() not in (None, dask.threaded.get):
+        writes.compute()
+        return
+    with ThreadPoolExecutor(dask.config.get("num_workers", None) or dask.system.CPU_COUNT) as pool:
+        writes.compute(scheduler="threads", pool=pool)
 
 
 def _local(path: str | os.PathLike[str]) -> Path:

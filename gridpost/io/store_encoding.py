@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gridpost.core.errors import StoreError
-from gridpost.core.model import as_text
+from gridpost.core.model import as_text, in_memory
 from gridpost.core.times import is_dates
 
 # Decoding applies these, so values that carry them as attributes would come back changed.
@@ -34,11 +34,14 @@ def decoders(cftime_names: list[str]) -> dict[str, Any]:
     }
 
 
-def with_plain_text(dataset: xr.Dataset) -> xr.Dataset:
-    """Zarr's variable-length text as ordinary strings, which pandas and netCDF4 can take."""
-    text = {name: c.variable for name, c in dataset.coords.items() if c.dtype.kind == "T"}
+def with_plain_coords(dataset: xr.Dataset) -> xr.Dataset:
+    """Coordinates in memory, with Zarr's text as ordinary strings that pandas and netCDF4 take."""
+    coords = {name: in_memory(coord).variable for name, coord in dataset.coords.items()}
     return dataset.assign_coords(
-        {name: (c.dims, as_text(c.values), c.attrs) for name, c in text.items()}
+        {
+            name: (c.dims, as_text(c.values) if c.dtype.kind == "T" else c.values, c.attrs)
+            for name, c in coords.items()
+        }
     )
 
 

@@ -12,6 +12,7 @@ _EXACT, _EXACT_WITH_TIES = 50, 13
 
 def signed_rank(differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The smaller rank sum and the two-sided p-value of each row. Zeros and NaN are dropped."""
+    differences = differences.reshape(len(differences), -1)
     order = np.argsort(np.abs(differences), axis=1)
     return _test_sorted(np.take_along_axis(differences, order, axis=1))
 

@@ -1,7 +1,57 @@
-"""Verification. Scores pair forecast and observations themselves, and stay lazy."""
+"""Verification. Scores pair forecast and observations themselves, and stay lazy.
 
+All take the same keywords for turning single cases into a result; `crps` describes them.
+"""
+
+from gridpost.scores.deterministic import (
+    correlation,
+    mae,
+    mean_error,
+    mse_decomposition,
+    nash_sutcliffe,
+    ratio_of_means,
+    relative_rmse,
+    rmse,
+)
+from gridpost.scores.events import (
+    brier,
+    brier_decomposition,
+    contingency,
+    reliability_table,
+    roc_area,
+)
 from gridpost.scores.multivariate import energy_score, variogram_score
-from gridpost.scores.probabilistic import crps
-from gridpost.scores.significance import wilcoxon
+from gridpost.scores.probabilistic import crps, rps
+from gridpost.scores.reference import climatology, skill
+from gridpost.scores.significance import bootstrap_interval, diebold_mariano, t_test, wilcoxon
+from gridpost.scores.spread import interval_coverage, pit_histogram, rank_histogram, spread_error
 
-__all__ = ["crps", "energy_score", "variogram_score", "wilcoxon"]
+__all__ = [
+    "bootstrap_interval",
+    "brier",
+    "brier_decomposition",
+    "climatology",
+    "contingency",
+    "correlation",
+    "crps",
+    "diebold_mariano",
+    "energy_score",
+    "interval_coverage",
+    "mae",
+    "mean_error",
+    "mse_decomposition",
+    "nash_sutcliffe",
+    "pit_histogram",
+    "rank_histogram",
+    "ratio_of_means",
+    "relative_rmse",
+    "reliability_table",
+    "rmse",
+    "roc_area",
+    "rps",
+    "skill",
+    "spread_error",
+    "t_test",
+    "variogram_score",
+    "wilcoxon",
+]

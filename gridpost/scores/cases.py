@@ -1,28 +1,49 @@
-"""Pair a forecast of either kind with its observations, and label the score that results."""
+"""Pair a forecast of either kind with its observations."""
 
+import numpy as np
 import xarray as xr
 
 from gridpost.core.distribution import Distribution
-from gridpost.core.model import float_type, in_model_order
+from gridpost.core.errors import InputError, require_choice
+from gridpost.core.families import Empirical, Forecast, as_distribution
+from gridpost.core.matching import with_coords_of
 from gridpost.core.pairing import pair
 
-Forecast = xr.DataArray | Distribution
+
+def paired(
+    forecast: Forecast, observed: xr.DataArray
+) -> tuple[Distribution, xr.DataArray, xr.DataArray]:
+    """The forecast as a distribution, its observations, and a template of the cases.
+
+    The template has the forecast's attributes, and the labels of both sides, such as zones.
+    """
+    distribution = as_distribution(forecast)
+    cases, truth = pair(distribution._cases(), observed)
+    return distribution, truth, with_coords_of(cases, truth)
 
 
-def paired(forecast: Forecast, observed: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """The members (for a distribution, a template of its cases) and their observations."""
-    if isinstance(forecast, Distribution):
-        return pair(forecast._cases(), observed)
-    members, truth = pair(forecast, observed)
-    if "member" not in members.dims:
-        members = members.drop_vars("member", errors="ignore").expand_dims("member")
-    return members.astype(float_type(members), copy=False), truth
+def members_of(forecast: Distribution, remedy: str) -> xr.DataArray:
+    if not isinstance(forecast, Empirical):
+        raise InputError(f"This score needs members, and forecast is a distribution. {remedy}")
+    return forecast.params["members"]
 
 
-def labelled(
-    score: xr.DataArray, forecast: xr.DataArray, name: str, long_name: str, units: str | None
-) -> xr.DataArray:
-    """`score` with its name and attributes, in the precision of the forecast."""
-    result = in_model_order(score).astype(float_type(forecast)).rename(name)
-    result.attrs = {"long_name": long_name} | ({"units": units} if units else {})
-    return result
+def paired_points(
+    forecast: Forecast, observed: xr.DataArray, of: str
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Single values and their observations, both NaN where either is, and the template."""
+    require_choice("of", of, ("mean", "median", "members"))
+    distribution, truth, cases = paired(forecast, observed)
+    if of == "members":
+        point = members_of(distribution, "Use of='mean' or of='median'.")
+        cases = with_coords_of(point, cases).assign_attrs(cases.attrs)
+    else:
+        point = distribution.mean() if of == "mean" else distribution.median()
+    return point.where(truth.notnull()), truth.where(point.notnull()), cases
+
+
+def occurred(values: xr.DataArray, threshold: xr.DataArray) -> xr.DataArray:
+    """1 above the threshold, 0 at or below it, NaN where either is missing."""
+    if np.float32 in (values.dtype, threshold.dtype):  # compare at the coarser precision
+        values, threshold = values.astype(np.float32), threshold.astype(np.float32)
+    return (values > threshold).where(values.notnull() & threshold.notnull())

@@ -1,54 +1,107 @@
 """The one vocabulary of reductions that all scores share."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridpost.core.errors import InputError, listing
-from gridpost.core.matching import Names, match_labels
+from gridpost.core.matching import Names, match_labels, with_coords_of
+from gridpost.core.model import Data, float_type, in_model_order
+from gridpost.scores.grouping import GroupBy, group_keys, membership
 
 Dims = str | Iterable[str] | None
 
 
-@dataclass(frozen=True)
 class Reduction:
-    """How the scores of single cases become the result."""
+    """How values of single cases become a result. Sums are taken in double precision.
 
-    reduce_dims: Dims = None
-    preserve_dims: Dims = None
-    weights: xr.DataArray | None = None
+    Values may have dimensions beyond those of `cases`, such as thresholds. These are kept.
+    """
 
-    def dims(self, cases: xr.DataArray) -> list[Hashable]:
-        """The dimensions to reduce: all, unless the keywords say otherwise."""
-        if self.reduce_dims is not None and self.preserve_dims is not None:
+    def __init__(
+        self,
+        cases: xr.DataArray,
+        reduce_dims: Dims,
+        preserve_dims: Dims,
+        weights: xr.DataArray | None,
+        group_by: GroupBy,
+    ) -> None:
+        if reduce_dims is not None and preserve_dims is not None:
             raise InputError("Give reduce_dims or preserve_dims, not both.")
-        if self.reduce_dims is not None:
-            return named_dims(self.reduce_dims, cases, "reduce_dims")
-        preserved = named_dims(self.preserve_dims or [], cases, "preserve_dims")
-        return [dim for dim in cases.dims if dim not in preserved]
+        keys = group_keys(group_by)
+        by_dim = [key for key in keys if isinstance(key, str) and key in cases.dims]
+        kept = named_dims(preserve_dims or [], cases, "preserve_dims") + by_dim
+        chosen = named_dims("all" if reduce_dims is None else reduce_dims, cases, "reduce_dims")
+        self.cases = cases
+        # Members are scored one by one, and their scores averaged at the end.
+        self.dims = [dim for dim in chosen if dim not in kept and dim != "member"]
+        self.averages_members = "member" in chosen and "member" not in kept
+        self.groups = [
+            membership(key, cases) for key in keys if not (isinstance(key, str) and key in by_dim)
+        ]
+        self.weights = _checked_weights(weights, cases)
+
+    def total(self, values: xr.DataArray, dims: Iterable[Hashable] | None = None) -> xr.DataArray:
+        """The weighted sum of the valid values in each group."""
+        left = set(self.dims if dims is None else dims)
+        total = xr.DataArray(values.variable * self.weights).fillna(0)
+        total = total.sum(left - _dims_of(self.groups), skipna=False)
+        for position, group in enumerate(self.groups):
+            summed = (left & set(group.dims)) - _dims_of(self.groups[position + 1 :])
+            total = xr.dot(total, group, dim=[d for d in total.dims if d in summed], optimize=True)
+        own = [group.dims[-1] for group in self.groups]
+        return with_coords_of(total, values.drop_vars(own, errors="ignore"))
 
     def mean(self, values: xr.DataArray) -> xr.DataArray:
-        """The weighted mean over valid cases, in double precision; NaN where there are none."""
-        dims, weights = self.dims(values), self._weights_for(values)
-        if not dims:
-            return values
-        total = (values * weights).sum(dims, skipna=True)
-        weight = (values.notnull() * weights).sum(dims, skipna=True)
-        return total / weight.where(weight > 0)
+        """The weighted mean of the valid values in each group; NaN where there are none."""
+        if not self.dims and not self.groups:
+            return values.astype(np.float64)
+        return ratio(self.total(values), self.total(values.notnull()))
 
-    def _weights_for(self, cases: xr.DataArray) -> xr.Variable:
-        if self.weights is None:
-            return xr.Variable((), np.ones(()))
-        if not isinstance(self.weights, xr.DataArray):
-            raise InputError("weights must be a DataArray along dimensions of the forecast.")
-        weights, absent = match_labels(self.weights, cases, Names("weights", "forecast"))
-        for dim, labels in absent.items():
-            raise InputError(f"weights has no value for {dim} {listing(labels)}.")
-        if weights.chunks is None and not (weights >= 0).all():
-            raise InputError("weights must be 0 or more, and not NaN. Use 0 to leave a case out.")
-        return weights.variable.astype(np.float64)
+    def count(self, values: xr.DataArray) -> xr.DataArray:
+        """How many valid values each group has, whatever their weights."""
+        return self.split(values).count(self.dims)
+
+    def split(self, values: xr.DataArray) -> xr.DataArray:
+        """`values` once for each group, with NaN for the cases outside it."""
+        for group in self.groups:
+            values = values.drop_vars(str(group.dims[-1]), errors="ignore").where(group > 0)
+        return values
+
+    def score(
+        self,
+        values: xr.DataArray,
+        name: str,
+        long_name: str,
+        units: str | None = "1",
+        perfect: float = 0,
+    ) -> xr.DataArray:
+        """A reduced score with its labels, in the precision of the forecast."""
+        result = self._finished(values).rename(name)
+        result.attrs = {"long_name": long_name, "perfect_score": perfect}
+        return result.assign_attrs(units=units) if units else result
+
+    def table(self, columns: Mapping[str, xr.DataArray], **attrs: Any) -> xr.Dataset:
+        """Several reduced values that belong together."""
+        bare = {name: column.drop_attrs(deep=False) for name, column in columns.items()}
+        return xr.Dataset({name: self._finished(c) for name, c in bare.items()}, attrs=attrs)
+
+    @property
+    def units(self) -> str | None:
+        return self.cases.attrs.get("units")
+
+    def _finished(self, values: Data) -> Data:
+        if self.averages_members:
+            values = values.mean("member")
+        is_count = values.dtype.kind != "f"
+        return in_model_order(values if is_count else values.astype(float_type(self.cases)))
+
+
+def ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
+    """NaN, and no warning, where `bottom` is zero."""
+    return top / bottom.where(bottom != 0)
 
 
 def named_dims(names: str | Iterable[str], data: xr.DataArray, argument: str) -> list[Hashable]:
@@ -61,3 +114,20 @@ def named_dims(names: str | Iterable[str], data: xr.DataArray, argument: str) ->
             f"{listing(data.dims)}."
         )
     return dims
+
+
+def _dims_of(groups: list[xr.DataArray]) -> set[Hashable]:
+    return {dim for group in groups for dim in group.dims}
+
+
+def _checked_weights(weights: xr.DataArray | None, cases: xr.DataArray) -> xr.Variable:
+    if weights is None:
+        return xr.Variable((), np.ones(()))
+    if not isinstance(weights, xr.DataArray):
+        raise InputError("weights must be a DataArray along dimensions of the forecast.")
+    weights, absent = match_labels(weights, cases, Names("weights", "forecast"))
+    for dim, labels in absent.items():
+        raise InputError(f"weights has no value for {dim} {listing(labels)}.")
+    if weights.chunks is None and not (weights >= 0).all():
+        raise InputError("weights must be 0 or more, and not NaN. Use 0 to leave a case out.")
+    return weights.variable.astype(np.float64)

@@ -26,7 +26,7 @@ def test_agrees_with_scipy(dist):
 def test_thresholds_may_vary_by_place_and_have_their_own_units(dist):
     limits = xr.DataArray([283.15, 273.15, 278.15], {"station": ["S2", "S0", "S1"]})
     found = dist.cdf(limits.assign_attrs(units="K"))
-    xr.testing.assert_allclose(found.sel(station="S2"), dist.cdf(10).sel(station="S2"))
+    np.testing.assert_allclose(found.sel(station="S2"), dist.cdf(10).sel(station="S2"))
 
 
 def test_zero_spread_is_a_point_mass():

@@ -1,0 +1,92 @@
+"""The families of distributions."""
+
+import numpy as np
+import xarray as xr
+
+from gridpost.core.blocks import Operand, Output, run_kernel
+from gridpost.core.distribution import Distribution
+from gridpost.core.errors import require_choice
+from gridpost.core.model import float_type, require_array, require_dims, with_valid_time
+from gridpost.kernels import empirical, gamma, normal
+
+Forecast = xr.DataArray | Distribution
+
+
+class Normal(Distribution):
+    """A normal distribution for each case.
+
+    Args:
+        mu: The mean, with the name, units and axes of the variable.
+        sigma: The standard deviation, in the same units. 0 is a certain forecast.
+
+    Example:
+        >>> dist = gp.Normal(forecast.mean("member"), forecast.std("member"))
+        >>> dist.exceedance(30.0).attrs["units"]
+        '1'
+    """
+
+    parameter_names = ("mu", "sigma")
+    _formulas = normal
+
+    def __init__(self, mu: xr.DataArray, sigma: xr.DataArray | float) -> None:
+        mu, sigma = xr.broadcast(require_array(mu, "mu"), xr.DataArray(sigma))
+        params = xr.Dataset({"mu": mu, "sigma": sigma.where(sigma >= 0)})
+        self.params, self.fits = self._build(params, mu, None).params, None
+
+
+class Gamma(Distribution):
+    """Zero with probability `dry`, and otherwise gamma with `shape` and `scale`."""
+
+    parameter_names = ("dry", "shape", "scale")
+    _formulas = gamma
+
+
+class Empirical(Distribution):
+    """Members seen as a distribution, so that scores and products treat the two alike."""
+
+    parameter_names = ("members",)
+    _formulas = empirical
+    _own_dim = "member"
+
+
+def as_members(forecast: xr.DataArray) -> xr.DataArray:
+    """Floating-point values along `member`; a single forecast is an ensemble of one."""
+    members = with_valid_time(require_array(forecast, "forecast"))
+    if "member" not in members.dims:
+        members = members.drop_vars("member", errors="ignore").expand_dims("member")
+    return members.astype(float_type(members), copy=False)
+
+
+def as_distribution(forecast: Forecast) -> Distribution:
+    if isinstance(forecast, Distribution):
+        return forecast
+    members = as_members(forecast)
+    return Empirical._build(members.to_dataset(name="members"), members, None)
+
+
+def fit_members(forecast: xr.DataArray, family: str) -> Distribution:
+    """Fit a distribution to the members of each case, by moments.
+
+    This smooths the probabilities of a small ensemble. It uses no observations, so it does not
+    calibrate.
+
+    Args:
+        forecast: Members.
+        family: "normal"; or "gamma", in which members of zero or less make a point mass at zero.
+
+    Example:
+        >>> gp.fit_members(forecast, "normal").exceedance(20.0).dims
+        ('init', 'lead', 'station')
+    """
+    require_choice("family", family, ("normal", "gamma"))
+    require_dims(require_array(forecast, "forecast"), "forecast", "member")
+    members = as_members(forecast)
+    result: Distribution
+    if family == "normal":
+        result = Normal(as_distribution(members).mean(), as_distribution(members).std())
+    else:
+        outputs = [Output({}, np.float64)] * len(Gamma.parameter_names)
+        values = run_kernel(gamma.from_members, [Operand(members, ["member"])], outputs)
+        params = xr.Dataset(dict(zip(Gamma.parameter_names, values, strict=True)))
+        result = Gamma._build(params.astype(members.dtype), members, None)
+    return result._with_step("fit_members", {"family": family}, forecast)
