@@ -1,0 +1,135 @@
+"""Unpack zip and gzip files into a temporary folder, which lasts as long as the process."""
+
+import atexit
+import gzip
+import os
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from io import BufferedIOBase
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from gridpost.core.errors import ReadError
+
+MAX_FILES = 10_000
+MAX_BYTES = 50 * 10**9
+MAX_RATIO = 200  # unpacked over packed size, for archives that unpack to more than FREE_BYTES
+FREE_BYTES = 100 * 10**6
+
+_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error)
+
+
+def unzip(path: Path, label: str, skip: re.Pattern[str]) -> dict[str, Path]:
+    """Where each file of a zip now lies, by its name in the zip."""
+    return _unzip(path, label, skip, _version(path))
+
+
+def gunzip(path: Path, label: str) -> Path:
+    return _gunzip(path, label, _version(path))
+
+
+def _version(path: Path) -> tuple[int, int]:
+    """Part of the cache key, so that a replaced archive is unpacked afresh."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+@cache
+def _unzip(
+    path: Path, label: str, skip: re.Pattern[str], version: tuple[int, int]
+) -> dict[str, Path]:
+    with _workspace(label) as folder, zipfile.ZipFile(path) as archive:
+        entries = _data_entries(archive, label, skip)
+        room = _allowance(version[0])
+        if sum(entry.file_size for entry in entries) > room:
+            raise _too_large(label)
+        targets = {}
+        for number, entry in enumerate(entries):
+            # The entry's own path never decides where it is written.
+            name = re.sub(r"[^\w.-]", "_", PurePosixPath(entry.filename).name)[-100:]
+            targets[entry.filename] = target = folder / f"{number}_{name}"
+            with archive.open(entry) as stream:
+                room -= _copy(stream, target, room, label)
+    return targets
+
+
+@cache
+def _gunzip(path: Path, label: str, version: tuple[int, int]) -> Path:
+    with _workspace(label) as folder, gzip.open(path) as stream:
+        _copy(stream, folder / "content", _allowance(version[0]), label)
+    return folder / "content"
+
+
+def _data_entries(
+    archive: zipfile.ZipFile, label: str, skip: re.Pattern[str]
+) -> list[zipfile.ZipInfo]:
+    entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+    if len(entries) > MAX_FILES:
+        raise ReadError(f"{label} holds more than {MAX_FILES:,} files. Unpack it yourself.")
+    if len({entry.filename for entry in entries}) < len(entries):
+        raise ReadError(f"{label} holds two files of one name. Unpack it and keep one.")
+    for entry in entries:
+        name = PurePosixPath(entry.filename.replace("\\", "/"))
+        if name.is_absolute() or ".." in name.parts:
+            raise ReadError(
+                f"{label} holds {entry.filename!r}, a path that leads outside its folder. "
+                "Get the data from a source that you trust."
+            )
+        if entry.flag_bits & 1:
+            raise ReadError(f"{label} needs a password. Unpack it yourself.")
+    entries = [entry for entry in entries if not skip.fullmatch(PurePosixPath(entry.filename).name)]
+    if not entries:
+        raise ReadError(f"{label} holds no data files. Check the download.")
+    return entries
+
+
+def _allowance(packed_bytes: int) -> int:
+    return min(MAX_BYTES, max(FREE_BYTES, MAX_RATIO * packed_bytes))
+
+
+def _too_large(label: str) -> ReadError:
+    return ReadError(
+        f"{label} unpacks beyond the limit of {MAX_BYTES // 10**9} GB or {MAX_RATIO} times its "
+        "own size. If you trust it, unpack it yourself and open the files."
+    )
+
+
+def _copy(stream: IO[bytes] | BufferedIOBase, target: Path, room: int, label: str) -> int:
+    written = 0
+    with target.open("xb") as output:
+        while block := stream.read(2**20):
+            written += len(block)
+            if written > room:
+                raise _too_large(label)
+            output.write(block)
+    return written
+
+
+@contextmanager
+def _workspace(label: str) -> Iterator[Path]:
+    """A new folder, removed at once if unpacking fails and otherwise when the process ends."""
+    folder = Path(tempfile.mkdtemp(prefix="gridpost-"))
+    try:
+        yield folder
+    except BaseException as error:
+        shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, _DAMAGE):
+            raise ReadError(f"{label} is cut off or damaged. Download it again.") from None
+        if isinstance(error, OSError | NotImplementedError):
+            raise ReadError(
+                f"Cannot unpack {label} in {folder.parent}: {error}. Unpack it yourself, "
+                "or point TMPDIR at a folder with more room."
+            ) from None
+        raise
+    atexit.register(_remove, folder, os.getpid())
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked worker must leave its parent's files alone
+        shutil.rmtree(folder, ignore_errors=True)

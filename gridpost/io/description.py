@@ -1,0 +1,154 @@
+"""What gridpost recognises in a file, and what it converts, without reading the values."""
+
+from dataclasses import dataclass, field
+
+import xarray as xr
+
+from gridpost.core import times
+from gridpost.core.errors import GridpostError, listing
+from gridpost.core.intervals import describe_interval
+from gridpost.core.model import is_forecast, space_dims
+from gridpost.io import tables
+from gridpost.io.gridded import GridOptions, winds
+from gridpost.io.gridded.fields import UNKNOWN, Fields
+from gridpost.io.gridded.reading import Variables, assemble, list_variables
+from gridpost.io.opening import are_tables, stored_dataset
+from gridpost.io.sources import Source, find_files
+
+
+@dataclass(frozen=True)
+class VariableDescription:
+    """One variable: its name and units in the file and once opened, and what lies between."""
+
+    file_name: str
+    file_units: str
+    name: str
+    units: str
+    interval: str
+    converted: str
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a source holds.
+
+    Attributes:
+        format: "GRIB", "NetCDF", "Zarr" or "table".
+        product: The product recognised, such as "ERA5-Land".
+        kind: "forecast", "series", or for a table also "stations".
+        dimensions: The size of each dimension once opened.
+        period: The first and last start of a forecast, or time of a series.
+        grid: The kind, size and extent of the grid.
+        variables: Those that open without further keywords.
+        needs: Why other variables do not, and the keywords that would help.
+        details: For a table, what was found in it.
+    """
+
+    format: str
+    product: str
+    kind: str
+    dimensions: dict[str, int] = field(default_factory=dict)
+    period: str = ""
+    grid: str = ""
+    variables: tuple[VariableDescription, ...] = ()
+    needs: tuple[str, ...] = ()
+    details: dict[str, str] = field(default_factory=dict)
+
+
+def describe(source: Source) -> Description:
+    """Say what is recognised in a source, and what opening it converts.
+
+    Args:
+        source: A path, pattern, folder or zip, or a list of them. Of tables, the first is
+            described.
+
+    Example:
+        >>> describe("era5.nc").variables[0].converted  # doctest: +SKIP
+        'K to degC'
+    """
+    files = find_files(source)
+    if are_tables(files):
+        facts = tables.describe_table(files[0].path)
+        kind, period = facts.get("holds", ""), facts.get("period", "")
+        return Description(
+            "table", facts.get("source", "table"), kind, period=period, details=facts
+        )
+    formats = listing(dict.fromkeys(file.format.value for file in files))
+    if (stored := stored_dataset(files)) is not None:
+        return _of_store(stored)
+    variables = list_variables(files, GridOptions())
+    pieces = [piece for own in variables.values() for piece in own]
+    products = list(dict.fromkeys(piece.product for piece in pieces))
+    product = max(products, key=lambda name: (name.startswith("ERA5"), len(name)))
+    forecast = any(map(_is_forecast, pieces))
+    dataset, inventory, needs = _what_opens(variables, forecast)
+    return Description(
+        formats,
+        product,
+        "forecast" if forecast else "series",
+        _sizes(dataset),
+        _period(dataset),
+        str(next(iter(inventory.values()), pieces[0]).grid),
+        tuple(_variable(array, inventory.get(str(name))) for name, array in dataset.items()),
+        needs,
+    )
+
+
+def _is_forecast(piece: Fields) -> bool:
+    if piece.is_static or piece.is_analysis or piece.problem:
+        return False
+    is_old_seasonal = "grib_to_netcdf" in piece.product and piece.rows["member"].nunique() > 10
+    return is_old_seasonal or bool((piece.rows["init"] != UNKNOWN).all())
+
+
+def _what_opens(
+    variables: Variables, forecast: bool
+) -> tuple[xr.Dataset, dict[str, Fields], tuple[str, ...]]:
+    """All variables if they open together; else as many as do, and the errors of the rest."""
+    try:
+        return *assemble(variables, GridOptions(), forecast), ()
+    except GridpostError:
+        pass
+    result: tuple[xr.Dataset, dict[str, Fields]] = xr.Dataset(), {}
+    needs = []
+    for name in variables:
+        try:
+            result = assemble(variables, GridOptions([*map(str, result[0]), name]), forecast)
+        except GridpostError as error:
+            needs.append(str(error))
+    return *result, tuple(dict.fromkeys(needs))
+
+
+def _variable(array: xr.DataArray, fields: Fields | None) -> VariableDescription:
+    name, units = str(array.name), str(array.attrs.get("units", ""))
+    if fields is None:
+        return VariableDescription(
+            "", "", name, units, describe_interval(array), "from uas and vas"
+        )
+    own_units, changes = fields.units or "", list(fields.notes)
+    if winds.needs_turning(fields):
+        changes.append("turned to east and north")
+    if own_units != units:
+        changes.append(f"{own_units} to {units}")
+    interval = "constant" if fields.is_static else describe_interval(array)
+    return VariableDescription(fields.name, own_units, name, units, interval, "; ".join(changes))
+
+
+def _of_store(dataset: xr.Dataset) -> Description:
+    variables = []
+    for name, array in dataset.items():
+        as_stored = (str(name), str(array.attrs.get("units", "")))
+        variables.append(VariableDescription(*as_stored, *as_stored, describe_interval(array), ""))
+    kind = "forecast" if is_forecast(dataset) else "series"
+    grid = " x ".join(f"{dataset.sizes[dim]} {dim}" for dim in space_dims(dataset))
+    sizes, period = _sizes(dataset), _period(dataset)
+    return Description("Zarr", "gridpost store", kind, sizes, period, grid, tuple(variables))
+
+
+def _sizes(dataset: xr.Dataset) -> dict[str, int]:
+    return {str(dim): size for dim, size in dataset.sizes.items()}
+
+
+def _period(dataset: xr.Dataset) -> str:
+    dated = [name for name in ("init", "time") if name in dataset.coords]
+    return times.format_span(dataset[dated[0]].values) if dated else ""

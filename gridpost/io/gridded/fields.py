@@ -1,0 +1,147 @@
+"""The inventory of one variable: a table with a row for each map in the files."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from gridpost.core.errors import ReadError, listing
+from gridpost.io.gridded.clock import Clock
+from gridpost.io.gridded.grids import Grid, Layout
+from gridpost.io.sources import File
+
+UNKNOWN = -(2**62)
+RUNNING, NONE = "running", "none"
+NEEDS_START = (
+    "has no start date. Set start to the date on which the forecast began, such as '2017-11-01'; "
+    "or, if it is no forecast, open it as a series"
+)
+
+# Times are seconds on the variable's Clock.
+_COLUMNS: dict[str, Any] = {
+    "part": 0,  # index into Fields.parts
+    "key": 0,  # where the part's reader finds the map
+    "init": UNKNOWN,  # the nominal start
+    "start": UNKNOWN,  # the member's own start
+    "stamp": UNKNOWN,  # the date that the file gives
+    "begin": UNKNOWN,  # of the interval that the map covers
+    "end": UNKNOWN,
+    "member": -1,
+    "precision": 0.0,  # the step between packed values
+}
+
+
+class MapReader(Protocol):
+    """Reads maps from one file. It is pickled into tasks, so it holds no open file."""
+
+    def read(self, keys: np.ndarray) -> np.ndarray:
+        """One map for each key, in the file's own order of points, with NaN for missing."""
+
+
+@dataclass(frozen=True)
+class FileVersion:
+    """A file as it was when it was opened."""
+
+    path: Path
+    label: str
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, file: File) -> Self:
+        status = file.path.stat()
+        return cls(file.path, file.label, status.st_size, status.st_mtime_ns)
+
+    def check(self) -> None:
+        try:
+            status = self.path.stat()
+        except OSError as error:
+            raise ReadError(
+                f"{self.label} can no longer be read ({error.strerror}). Keep it in place, where "
+                "every worker sees it, until the results are computed."
+            ) from None
+        if (status.st_size, status.st_mtime_ns) != (self.size, self.modified):
+            raise ReadError(f"{self.label} has changed since it was opened. Open it again.")
+
+
+@dataclass(frozen=True)
+class Part:
+    """The maps of one variable in one file, and how to bring them to its grid and units."""
+
+    label: str
+    reader: MapReader
+    layout: Layout
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Fields:
+    """One variable.
+
+    Attributes:
+        name: Its own name, unique among the variables of a file.
+        aliases: Other names that the file has for it.
+        standard: Its name in the data model, if it has one.
+        rows: The columns of `new_rows`; `run`, `model` and `scenario` as text, where the file
+            names them; and one column for each of `axes`.
+        axes: The attributes of each further axis, such as `level`.
+        statistic: The CF cell method along time, if known.
+        months: The length of each interval in months, or 0 if intervals are not months.
+        accumulation: RUNNING if rows that begin together hold running totals, NONE if they are
+            known to hold amounts, else None.
+        is_presumed: `accumulation` follows from the kind of product; the file does not state it.
+        stamps_end: Stamps mark the end of their interval, even of a day or a month.
+        is_analysis: The maps make a series, although they have a start.
+        follows_grid: A wind component along the grid's axes.
+        problem: Why it cannot be read. This is an error only if the variable is wanted.
+        notes: What is converted, for `describe`.
+    """
+
+    name: str
+    parts: list[Part]
+    rows: pd.DataFrame
+    grid: Grid
+    clock: Clock
+    product: str
+    units: str | None = None
+    standard: str | None = None
+    aliases: tuple[str, ...] = ()
+    attrs: dict[str, Any] = field(default_factory=dict)
+    axes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    dtype: type = np.float32
+    statistic: str | None = None
+    months: int = 0
+    accumulation: str | None = None
+    is_presumed: bool = False
+    stamps_end: bool = False
+    is_static: bool = False
+    is_analysis: bool = False
+    follows_grid: bool = False
+    problem: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def result_name(self) -> str:
+        return self.standard or self.name
+
+    @property
+    def files(self) -> str:
+        return listing(dict.fromkeys(part.label for part in self.parts), 3)
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns that tell maps apart, besides dates and members."""
+        return [name for name in ("model", "scenario") if name in self.rows] + list(self.axes)
+
+    def answers_to(self, name: str) -> bool:
+        return name in (self.name, self.standard, *self.aliases)
+
+    def error(self, cause_and_remedy: str) -> ReadError:
+        return ReadError(f"{self.files}: {self.name} {cause_and_remedy}")
+
+
+def new_rows(count: int, columns: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(_COLUMNS | columns, index=pd.RangeIndex(count))

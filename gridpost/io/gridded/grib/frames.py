@@ -1,0 +1,151 @@
+"""Find the fields in a GRIB file from its section lengths alone.
+
+ecCodes passes over a message that is cut short, and reads messages with several fields only
+through a process-wide switch. Framing them here avoids both, and costs far less than a handle.
+"""
+
+import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from gridpost.core.errors import ReadError
+
+_FIELD_BITS = 16
+_MAX_BULLETIN_HEADER = 256
+_PADDING = b"\0 \r\n\x03"
+_LARGE = 0x800000  # GRIB 1 counts longer messages in units of 120 bytes
+_BITMAP_AS_BEFORE = 254
+_IEEE_PACKING = 4
+
+
+class Frame(NamedTuple):
+    """One field: the key that finds it again, its message, and where its sections lie."""
+
+    key: int
+    edition: int
+    whole: slice
+    sections: dict[int, slice]
+    is_alone: bool = True
+
+
+@contextmanager
+def mapped(path: Path) -> Iterator[mmap.mmap]:
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        yield data
+
+
+def scan(data: mmap.mmap, label: str) -> Iterator[Frame]:
+    """Every field of a file. Anything but whole messages, padding and headers is an error."""
+    position = 0
+    while (offset := data.find(b"GRIB", position)) >= 0:
+        if offset > position:
+            gap = data[position:offset].strip(_PADDING)
+            if len(gap) > _MAX_BULLETIN_HEADER or gap.endswith(b"7777"):
+                raise _damaged(label, position)
+        frames = _frames(data, offset, label)
+        yield from frames
+        position = frames[0].whole.stop
+    rest = data[position:].strip(_PADDING)
+    if len(rest) > 4 or (rest and b"GRIB".startswith(rest)):  # Fortran ends a record with 4 bytes
+        raise _damaged(label, position)
+
+
+def frame_at(data: mmap.mmap, key: int, label: str) -> Frame:
+    offset, field = divmod(key, 2**_FIELD_BITS)
+    return _frames(data, offset, label)[field]
+
+
+def message_of(data: mmap.mmap, frame: Frame) -> bytes:
+    """A message that holds this field and no other."""
+    if frame.is_alone:
+        return data[frame.whole]
+    body = b"".join(data[frame.sections[number]] for number in sorted(frame.sections))
+    head = data[frame.whole.start : frame.whole.start + 8]
+    return head + (len(body) + 20).to_bytes(8) + body + b"7777"
+
+
+def packing(data: mmap.mmap, frame: Frame) -> tuple[float, int]:
+    """The step between packed values, and the bits of precision that a value has."""
+    if frame.edition == 1:
+        values, product = frame.sections[4].start, frame.sections[1].start
+        binary, decimal, bits = values + 4, product + 26, data[values + 10]
+    else:
+        start = frame.sections[5].start
+        if _number(data, start + 9, 2) == _IEEE_PACKING:
+            return 0.0, 24 if data[start + 11] == 1 else 53
+        binary, decimal, bits = start + 15, start + 17, data[start + 19]
+    return (2.0 ** _exponent(data, binary) * 10.0 ** -_exponent(data, decimal) if bits else 0), bits
+
+
+def _frames(data: mmap.mmap, offset: int, label: str) -> list[Frame]:
+    edition = data[offset + 7 : offset + 8]
+    try:
+        if edition == b"\x01":
+            return [_edition_1(data, offset)]
+        if edition == b"\x02":
+            return _edition_2(data, offset)
+    except (ValueError, IndexError, KeyError):
+        pass
+    raise _damaged(label, offset)
+
+
+def _edition_1(data: mmap.mmap, offset: int) -> Frame:
+    length, position, flags = _number(data, offset + 4, 3), offset + 8, data[offset + 15]
+    sections = {}
+    for number, is_present in ((1, True), (2, flags & 0x80), (3, flags & 0x40), (4, True)):
+        if is_present:
+            size = _number(data, position, 3)
+            sections[number] = slice(position, position + size)
+            position += size
+    if length & _LARGE and size < 120:
+        length = (length - _LARGE) * 120 - size + 4
+    whole = _whole(data, offset, length)
+    if position > whole.stop or sections[1].stop - sections[1].start < 28:
+        raise ValueError
+    return Frame(offset << _FIELD_BITS, 1, whole, sections)
+
+
+def _edition_2(data: mmap.mmap, offset: int) -> list[Frame]:
+    whole = _whole(data, offset, _number(data, offset + 8, 8))
+    position, sections, fields, bitmaps = offset + 16, {}, [], []
+    while position < whole.stop - 4:
+        size, number = _number(data, position, 4), data[position + 4]
+        if size < 5 or not 1 <= number <= 7 or position + size > whole.stop - 4:
+            raise ValueError
+        sections[number] = slice(position, position + size)
+        if number == 6 and data[position + 5] == 0:
+            bitmaps.append(sections[6])
+        elif number == 6 and data[position + 5] == _BITMAP_AS_BEFORE:
+            sections[6] = bitmaps[-1]
+        elif number == 7:
+            fields.append(dict(sections))
+        position += size
+    if not {1, 3, 4, 5, 6} <= fields[0].keys():
+        raise ValueError
+    key = offset << _FIELD_BITS
+    return [Frame(key + n, 2, whole, field, len(fields) == 1) for n, field in enumerate(fields)]
+
+
+def _whole(data: mmap.mmap, offset: int, length: int) -> slice:
+    if not 20 <= length <= len(data) or data[offset + length - 4 : offset + length] != b"7777":
+        raise ValueError
+    return slice(offset, offset + length)
+
+
+def _number(data: mmap.mmap, position: int, size: int) -> int:
+    return int.from_bytes(data[position : position + size])
+
+
+def _exponent(data: mmap.mmap, position: int) -> int:
+    """GRIB writes a sign bit and a magnitude."""
+    sign, magnitude = divmod(_number(data, position, 2), 0x8000)
+    return min(magnitude, 150) * (-1 if sign else 1)
+
+
+def _damaged(label: str, offset: int) -> ReadError:
+    return ReadError(
+        f"{label} is truncated or damaged: the GRIB message at byte {offset:,} is not whole. "
+        "Download it again."
+    )

@@ -1,0 +1,122 @@
+"""The grid of a GRIB message, in every scanning order."""
+
+from dataclasses import replace
+
+import eccodes
+import numpy as np
+from cfgrib.messages import Message
+
+from gridpost.io.gridded.grids import Grid, Layout, located, rectilinear, unrotate
+
+_KINDS = {
+    "regular_ll": "regular",
+    "regular_gg": "regular Gaussian",
+    "rotated_ll": "rotated",
+    "lambert": "Lambert conformal",
+    "polar_stereographic": "polar stereographic",
+    "mercator": "Mercator",
+    "lambert_azimuthal_equal_area": "Lambert azimuthal",
+    "reduced_gg": "reduced Gaussian",
+    "reduced_ll": "reduced",
+    "healpix": "HEALPix",
+}
+_STAGGERED_ROWS = 0x0F
+
+
+class UnreadableGridError(Exception):
+    """The message's points cannot be placed on the Earth."""
+
+
+def grid_of(message: Message) -> tuple[Grid, Layout]:
+    name = message["gridType"]
+    if name not in _KINDS:
+        cause = {
+            "sh": "holds spherical harmonics, not points",
+            "unstructured_grid": "is on an unstructured grid whose positions are not in the file",
+        }
+        raise UnreadableGridError(cause.get(name, f"is on a grid of the kind {name}"))
+    kind = _KINDS[name]
+    if name in ("reduced_gg", "reduced_ll", "healpix"):
+        lat, lon = (np.atleast_1d(message[key]) for key in ("latitudes", "longitudes"))
+        return located(kind, ("cell",), lat, lon), Layout(lat.shape)
+    if message["scanningMode"] & _STAGGERED_ROWS or message.get("angleOfRotationInDegrees"):
+        raise UnreadableGridError("is on a grid with offset rows or a turned pole")
+    shape, transposed = (message["Nj"], message["Ni"]), bool(message["jPointsAreConsecutive"])
+    zigzag = bool(message.get("alternativeRowScanning"))
+    layout = Layout(shape[::-1] if transposed else shape, zigzag, transposed)
+    if name.startswith("regular"):
+        return rectilinear(kind, _row_latitudes(message), _column_longitudes(message), layout)
+    if name == "rotated_ll":
+        y, x = _row_latitudes(message), _column_longitudes(message)
+        south = (message[f"{axis}OfSouthernPoleInDegrees"] for axis in ("latitude", "longitude"))
+        lat, lon = unrotate(np.sort(y), np.sort(x), -next(south), next(south) - 180)
+    else:
+        y, x, lat, lon = _projected(message)
+    grid = located(kind, ("y", "x"), lat, lon)
+    return grid, replace(layout, rows=np.argsort(y), columns=np.argsort(x))
+
+
+def _row_latitudes(message: Message) -> np.ndarray:
+    first, last = (message[f"latitudeOf{end}GridPointInDegrees"] for end in ("First", "Last"))
+    if message["gridType"] != "regular_gg":
+        return np.linspace(first, last, message["Nj"]).round(9)
+    gaussian = np.array(list(eccodes.codes_get_gaussian_latitudes(message["N"])))
+    top = np.abs(gaussian - max(first, last)).argmin()
+    rows = gaussian[top : top + message["Nj"]]
+    return rows if first > last else rows[::-1]
+
+
+def _column_longitudes(message: Message) -> np.ndarray:
+    first, last = (message[f"longitudeOf{end}GridPointInDegrees"] for end in ("First", "Last"))
+    count, sign = message["Ni"], -1 if message["iScansNegatively"] else 1
+    span = (sign * (last - first)) % 360 or 360 * (count > 1)
+    if abs(span + 360 / count - 360) < 1e-3:  # global, with the last longitude rounded
+        span = 360 - 360 / count
+    return first + sign * np.linspace(0, span, count)
+
+
+def _projected(message: Message) -> tuple[np.ndarray, ...]:
+    """The file's y and x in metres, and the positions with both ascending."""
+    import pyproj  # slow to import, and most files are not projected
+
+    name = message["gridType"]
+    if message["earthIsOblate"]:
+        earth = {"a": message["earthMajorAxisInMetres"], "b": message["earthMinorAxisInMetres"]}
+    else:
+        earth = {"R": message["radius"]}
+    projection = pyproj.Proj(_projection(name, message) | earth)
+    x0, y0 = projection(
+        message["longitudeOfFirstGridPointInDegrees"], message["latitudeOfFirstGridPointInDegrees"]
+    )
+    if name == "lambert_azimuthal_equal_area":
+        dx, dy = (message[f"{axis}DirectionGridLengthInMillimetres"] / 1e3 for axis in "xy")
+    else:
+        dx, dy = (message[f"D{axis}InMetres"] for axis in ("ij" if name == "mercator" else "xy"))
+    x = x0 + np.arange(message["Ni"]) * (-dx if message["iScansNegatively"] else dx)
+    y = y0 + np.arange(message["Nj"]) * (dy if message["jScansPositively"] else -dy)
+    lon, lat = projection(*np.meshgrid(np.sort(x), np.sort(y)), inverse=True)
+    return y, x, lat, lon
+
+
+def _projection(name: str, message: Message) -> dict[str, object]:
+    if name == "lambert":
+        first, second = message["Latin1InDegrees"], message["Latin2InDegrees"]
+        return {"proj": "lcc", "lat_1": first, "lat_2": second, "lon_0": message["LoVInDegrees"]}
+    if name == "mercator":
+        # Centred well east of the first point, so that no grid meets the projection's seam.
+        sign = -1 if message["iScansNegatively"] else 1
+        centre = message["longitudeOfFirstGridPointInDegrees"] + sign * 179
+        return {"proj": "merc", "lat_ts": message["LaDInDegrees"], "lon_0": centre}
+    if name == "polar_stereographic":
+        sign = -1 if message["southPoleOnProjectionPlane"] else 1
+        return {
+            "proj": "stere",
+            "lat_0": sign * 90,
+            "lat_ts": sign * abs(message["LaDInDegrees"]),
+            "lon_0": message["orientationOfTheGridInDegrees"],
+        }
+    return {
+        "proj": "laea",
+        "lat_0": message["standardParallelInDegrees"],
+        "lon_0": message["centralLongitudeInDegrees"],
+    }

@@ -1,0 +1,96 @@
+"""What the providers call the standard variables, and what their names imply."""
+
+import re
+
+from gridpost.core.variables import STANDARD_VARIABLES
+
+# Where a file has several of one row, the first gets the standard name.
+_OWN_NAMES = {
+    "tas": "t2m 2t T2 avg_2t mean2t mean2t24",
+    "tasmax": "mx2t24 mx2t6 mx2t3 mx2t tmax max_2t",
+    "tasmin": "mn2t24 mn2t6 mn2t3 mn2t tmin min_2t",
+    "tdps": "d2m 2d avg_2d",
+    "pr": "tp tprate avg_tprate mtpr prate precip",
+    "sfcWind": "si10 10si ws10 avg_10ws",
+    "uas": "u10 10u U10 avg_10u",
+    "vas": "v10 10v V10 avg_10v",
+    "hurs": "r2 2r",
+    "rsds": "ssrd msdsrf avg_sdswrf msdwswrf sdswrf dswrf SWDOWN",
+    "sund": "sund SUNSD",
+    "orog": "HGT",
+}
+_STANDARD = {own: name for name, row in _OWN_NAMES.items() for own in row.split()}
+_STANDARD |= {name: name for name in (*STANDARD_VARIABLES, "orog")}
+_RANK = {own: rank for row in _OWN_NAMES.values() for rank, own in enumerate(row.split(), 1)}
+
+_CF_NAMES = {
+    "tas": "air_temperature",
+    "tdps": "dew_point_temperature",
+    "pr": "precipitation_flux precipitation_amount lwe_thickness_of_precipitation_amount "
+    "lwe_precipitation_rate",
+    "sfcWind": "wind_speed",
+    "uas": "eastward_wind x_wind grid_eastward_wind",
+    "vas": "northward_wind y_wind grid_northward_wind",
+    "hurs": "relative_humidity",
+    "rsds": "surface_downwelling_shortwave_flux_in_air",
+    "sund": "duration_of_sunshine",
+    "orog": "surface_altitude",
+}
+_BY_CF_NAME = {cf: name for name, row in _CF_NAMES.items() for cf in row.split()}
+HEIGHTS = dict.fromkeys(("tas", "tasmin", "tasmax", "tdps", "hurs", "hursmin", "hursmax"), 2.0)
+HEIGHTS |= dict.fromkeys(("sfcWind", "uas", "vas"), 10.0)
+
+# ECMWF accumulates these, though GRIB 1 and the NetCDF made from it often call them instants.
+_RISING = "tp cp lsp sf csf lsf ssrd strd ssrdc strdc fdir tisr sund"
+_SIGNED = "e pev ro sro ssro smlt es ssr str tsr ttr ssrc strc tsrc ttrc sshf slhf ewss nsss"
+ECMWF_TOTALS = frozenset(f"{_RISING} {_SIGNED}".split())
+_RISING_WRF = "RAINC RAINNC RAINSH SNOWNC GRAUPELNC HAILNC"
+RISING_TOTALS = frozenset(f"pr rsds acpcp ncpcp {_RISING} {_RISING_WRF}".split())
+MEAN_RATES = frozenset(("tprate", "avg_tprate", "mtpr", "msdsrf", "avg_sdswrf", "msdwswrf"))
+
+_EXTREME = re.compile(r"(?:(mx|mn)2t|10fg|fg10_?|p10fg)(\d*)")
+
+
+def standard_name(own: str) -> str | None:
+    return _STANDARD.get(own)
+
+
+def rank(own: str) -> int:
+    """Lower for the better source of a standard variable."""
+    return _RANK.get(own, 0 if own in _STANDARD else len(_RANK))
+
+
+def by_cf_name(cf_name: str, height: float | None, statistic: str | None) -> str | None:
+    """The standard variable with this CF name, if it is at the usual height."""
+    name = _BY_CF_NAME.get(cf_name)
+    if name in HEIGHTS and (height is None or abs(height - HEIGHTS[name]) > 0.5):
+        return None
+    if statistic in ("minimum", "maximum"):
+        return _STANDARD.get(f"{name}{statistic[:3]}")
+    return name
+
+
+def extreme_window(own: str) -> tuple[str, int] | None:
+    """The statistic and the seconds (0 if unsaid) that a name such as mx2t24 implies."""
+    match = _EXTREME.fullmatch(own)
+    if match is None:
+        return None
+    return "minimum" if match[1] == "mn" else "maximum", 3600 * int(match[2] or 0)
+
+
+def other_component(own: str) -> str:
+    """The name of v for that of u, and the reverse."""
+    swapped = str.maketrans("uvUVxy", "vuVUyx")
+    if own.startswith(("x_", "y_")):
+        return own[0].translate(swapped) + own[1:]
+    return re.sub("(?<!a)[uvUV]", lambda letter: letter[0].translate(swapped), own, count=1)
+
+
+def is_wind_component(long_name: str) -> bool:
+    words = set(long_name.lower().replace("-", " ").split())
+    return {"wind", "component"} <= words and bool({"u", "v"} & words)
+
+
+def is_amount(units: str) -> bool:
+    """Whether the units are those of a total, not of a rate."""
+    return not re.search(r"\bW\b|(/ ?|per )(s|d|h)|\b(s|d|day|h|hr|hour)(\*\*|\^)?-1", units)

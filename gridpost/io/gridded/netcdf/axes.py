@@ -1,0 +1,190 @@
+"""Give each dimension of a CF variable its meaning, whatever the layout calls it."""
+
+from typing import Any
+
+import numpy as np
+
+from gridpost.core.errors import InputError, listing
+from gridpost.core.times import DAY
+from gridpost.io.gridded.clock import Clock, duration_seconds
+from gridpost.io.gridded.netcdf.containers import Container, Entry
+
+_NAMES = {
+    "nominal": "indexing_time",
+    "init": "init forecast_reference_time reftime init_time initial_time reference_time s",
+    "lead": "lead step forecast_period leadtime lead_time l forecastmonth leadtime_month fcmonth",
+    "time": "time valid_time verifying_time date",
+    "member": "member number realization realisation ensemble ensemble_member ens m member_id",
+    "run": "member_name",
+    "start": "member_start",
+    "model": "model source_id origin centre system",
+    "scenario": "scenario experiment experiment_id",
+    "level": "level lev plev pressure_level isobaricinhpa pressure height depth model_level",
+}
+_ROLES = {name: role for role, row in _NAMES.items() for name in row.split()}
+_STANDARD_NAMES = {
+    "forecast_reference_time": "init",
+    "forecast_period": "lead",
+    "time": "time",
+    "realization": "member",
+}
+_MONTH_COUNTS = ("forecastmonth", "leadtime_month", "fcmonth")
+_PRESSURE_UNITS = {"pa": 0.01, "hpa": 1, "millibars": 1, "millibar": 1, "mb": 1, "mbar": 1}
+MERGED_DIM = "expver"
+
+
+def role_of(name: str, entry: Entry | None) -> str | None:
+    by_name = _ROLES.get(name.lower())
+    if entry is None or by_name in ("nominal", "start"):
+        return by_name
+    if by_standard_name := _STANDARD_NAMES.get(entry.text("standard_name")):
+        return by_standard_name
+    if entry.dims != (name,):
+        return by_name if len(name) > 1 else None
+    if by_name:
+        return by_name
+    if entry.text("axis") == "T" or " since " in entry.text("units"):
+        return "time"
+    is_vertical = entry.text("axis") == "Z" or "positive" in entry.attrs
+    return "level" if is_vertical or entry.text("units").lower() in _PRESSURE_UNITS else None
+
+
+class Axes:
+    """The coordinates of a variable's maps, each spread out to one value for each map.
+
+    Raises ValueError, with the cause, if an axis is unknown or cannot be decoded.
+    """
+
+    def __init__(self, container: Container, outer: dict[str, int]) -> None:
+        self.container, self.outer = container, outer
+        self.count = int(np.prod(list(outer.values())))
+        self.by_role: dict[str, Entry] = {}
+        candidates = [e for e in container.entries.values() if set(e.axes) <= outer.keys()]
+        for entry in sorted(candidates, key=lambda e: (e.name not in outer, -len(e.axes))):
+            role = role_of(entry.name, entry)
+            if role == "time" and self._is_start(entry):
+                role = "init"
+            if role and role not in self.by_role and (entry.axes or role != "level"):
+                self.by_role[role] = entry
+        self.unlabelled = self._unlabelled_dims()
+        dated = (self.by_role.get(role) for role in ("time", "init", "nominal"))
+        calendar = next((entry.text("calendar") for entry in dated if entry), "")
+        self.clock = Clock.named(calendar or "standard")
+
+    @property
+    def has_start(self) -> bool:
+        """Whether the file gives the start, outright or as valid time less lead."""
+        lead = self.by_role.get("lead")
+        by_lead = lead is not None and bool(lead.axes) and "time" in self.by_role
+        return bool({"init", "nominal"} & self.by_role.keys()) or (
+            by_lead and self.month_leads() is None
+        )
+
+    def _is_start(self, time: Entry) -> bool:
+        """Beside a lead dimension that it does not follow, `time` can only be the start."""
+        entries = self.container.entries
+        roles = {dim: role_of(dim, entries.get(dim)) for dim in self.outer}
+        has_other_leads = any(role == "lead" and d not in time.dims for d, role in roles.items())
+        return has_other_leads and bool(time.dims) and not {"init", "nominal"} & {*roles.values()}
+
+    def _unlabelled_dims(self) -> dict[str, str]:
+        """Member and level dimensions that are only counted, by role."""
+        covered = {dim for entry in self.by_role.values() for dim in entry.axes}
+        bare = {dim: role_of(dim, None) for dim in self.outer if dim not in covered}
+        self.extra_models = [dim for dim, role in bare.items() if role == "model"]
+        counted = {role: dim for dim, role in bare.items() if role in ("member", "level")}
+        counted = {role: dim for role, dim in counted.items() if role not in self.by_role}
+        known = {*counted.values(), *(d for d in self.extra_models if d in self.container.entries)}
+        if unknown := [dim for dim in bare if dim not in known]:
+            raise ValueError(
+                f"has the axis {listing(unknown)}, whose meaning is not known. Rename it to time, "
+                "init, lead, member, level, model, scenario or station, with a coordinate; or "
+                "select one value of it"
+            )
+        return counted  # type: ignore[return-value]
+
+    def spread(self, dims: tuple[str, ...], values: np.ndarray) -> np.ndarray:
+        order = sorted(range(len(dims)), key=lambda axis: list(self.outer).index(dims[axis]))
+        shape = [size if dim in dims else 1 for dim, size in self.outer.items()]
+        values = np.asarray(values).transpose(order).reshape(shape)
+        return np.broadcast_to(values, tuple(self.outer.values())).ravel()
+
+    def labels(self, role: str) -> np.ndarray | None:
+        if entry := self.by_role.get(role):
+            return self.spread(entry.axes, entry.read())
+        if dim := self.unlabelled.get(role):
+            return self.spread((dim,), np.arange(self.outer[dim]))
+        return None
+
+    def models(self) -> np.ndarray | None:
+        """Model names, joined where they take two axes, such as origin and system."""
+        if (models := self.labels("model")) is None:
+            return None
+        for dim in self.extra_models:
+            more = self.spread((dim,), self.container.entries[dim].read()).astype(str)
+            models = np.char.add(np.char.add(models.astype(str), "-"), more)
+        return models.astype(str)
+
+    def levels(self) -> tuple[str, np.ndarray, dict[str, Any]] | None:
+        """The name, values and attributes of the vertical axis. Pressures are `level`, in hPa."""
+        values, entry = self.labels("level"), self.by_role.get("level")
+        if values is None:
+            return None
+        if entry is None:
+            return self.unlabelled["level"], values, {}
+        units = entry.text("units")
+        if factor := _PRESSURE_UNITS.get(units.lower()):
+            return "level", (values.astype(float) * factor).round(6), {"units": "hPa"}
+        return entry.name, values, {"units": units} if units else {}
+
+    def dates(self, role: str) -> np.ndarray | None:
+        if (entry := self.by_role.get(role)) is None:
+            return None
+        values, units = entry.read(), entry.text("units")
+        try:
+            if entry.is_text or (entry.name == "date" and " since " not in units):
+                seconds = np.vectorize(self.clock.parse, otypes=[np.int64])(values)
+            else:
+                seconds = self.clock.decode(values, units)
+        except (ValueError, InputError, OverflowError) as error:
+            raise ValueError(f"has dates in {entry.name} that cannot be read: {error}") from None
+        return self.spread(entry.axes, seconds)
+
+    def month_leads(self) -> np.ndarray | None:
+        """Leads in months, where 1 is the start month, if the file counts them so."""
+        entry = self.by_role.get("lead")
+        if entry is None or not (
+            entry.name.lower() in _MONTH_COUNTS or entry.text("units") in ("month", "months")
+        ):
+            return None
+        months = np.ceil(entry.read())  # the middle of the first month is also written 0.5
+        if not (months >= 1).all():
+            raise ValueError(f"counts months in {entry.name} from 0. Count the start month as 1")
+        return self.spread(entry.axes, months.astype(np.int64))
+
+    def durations(self, entry: Entry) -> np.ndarray:
+        try:
+            return self.spread(entry.axes, duration_seconds(entry.read(), entry.text("units")))
+        except ValueError as error:
+            raise ValueError(f"has lengths in {entry.name} that cannot be read: {error}") from None
+
+    def bounds(self, role: str) -> tuple[np.ndarray, np.ndarray] | None:
+        """The first and last second of each interval of `time` or `lead`, if the file has them."""
+        if (entry := self.by_role.get(role)) is None:
+            return None
+        own_names = (entry.text("bounds"), f"{entry.name}_bnds", f"{entry.name}_bounds")
+        found = [self.container.entries[n] for n in own_names if n in self.container.entries]
+        if not found or found[0].dims[:-1] != entry.dims:
+            return None
+        values, units = found[0].read(), found[0].text("units") or entry.text("units")
+        decode = self.clock.decode if role == "time" else duration_seconds
+        try:
+            seconds = decode(values, units)
+        except ValueError as error:
+            raise ValueError(
+                f"has bounds in {found[0].name} that cannot be read: {error}"
+            ) from None
+        begin, end = seconds.min(axis=-1), seconds.max(axis=-1)
+        # Some files end a day on its last second or minute.
+        end = np.where((end - begin > 3000) & (-end % DAY <= 60), end + -end % DAY, end)
+        return self.spread(entry.dims, begin), self.spread(entry.dims, end)

@@ -1,0 +1,202 @@
+"""List the variables of WRF's history files, and tell its runs apart."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from gridpost.core.errors import InputError, ReadError
+from gridpost.io.gridded import names
+from gridpost.io.gridded.clock import Clock, duration_seconds
+from gridpost.io.gridded.fields import RUNNING, UNKNOWN, Fields, FileVersion, Part, new_rows
+from gridpost.io.gridded.grids import Grid, Layout, located
+from gridpost.io.gridded.netcdf.containers import ArrayReader, Container, Entry
+from gridpost.io.gridded.totals import LONG_AGO
+
+PRODUCT = "WRF"
+_SPACE = ("south_north", "west_east")
+_PROJECTIONS = {1: "Lambert conformal", 2: "polar stereographic", 3: "Mercator", 6: "rotated"}
+_WINDS = ("U", "V", "U10", "V10")
+_RAIN = ("RAINC", "RAINNC")
+_TOTALS = re.compile(r"RAIN(C|NC|SH)|(SNOW|GRAUPEL|HAIL)NC|AC[A-Z]+|(SF|UD)ROFF")
+_GEOMETRY = re.compile(r"XLAT.*|XLONG.*|CLAT|CLONG|SINALPHA|COSALPHA|I_(RAIN|AC).*")
+_DATE_IN_NAME = re.compile(r"[_.-]?\d{4}-\d\d-\d\d([_T]\d\d([^/]{1,3}\d\d[^/]{1,3}\d\d)?)?")
+
+
+@dataclass(frozen=True)
+class SumReader:
+    """A weighted sum of variables, in double precision, at the centres of the cells."""
+
+    terms: tuple[tuple[float, ArrayReader], ...]
+
+    def read(self, keys: np.ndarray) -> np.ndarray:
+        return np.asarray(sum(weight * _centred(reader, keys) for weight, reader in self.terms))
+
+
+def is_wrf(container: Container) -> bool:
+    return set(_SPACE) <= container.sizes.keys() and "time" not in container.entries
+
+
+def list_wrf(container: Container, file: FileVersion, start: object) -> list[Fields]:
+    """`start` is the user's start date for this file, or None."""
+    try:
+        stamps, init = _dates(container, start)
+    except (InputError, ValueError) as error:
+        raise ReadError(f"{file.label} has dates that cannot be read. {error}") from None
+    grid = _grid(container, file.label)
+    found = {
+        name: _variable(container, entry, file, grid, stamps, init)
+        for name, entry in container.entries.items()
+        if _is_map(entry) and not _GEOMETRY.fullmatch(name)
+    }
+    if found.keys() >= set(_RAIN):
+        found["pr"] = _precipitation([found[name] for name in _RAIN])
+    return list(found.values())
+
+
+def with_runs_as_members(found: list[Fields]) -> list[Fields]:
+    """Files with one start that repeat each other's times are different runs.
+
+    A run is named by the parts of its path, less any date, in which such files differ.
+    """
+    files_at = defaultdict(set)
+    for fields in found:
+        if fields.product == PRODUCT and not fields.is_static:
+            for init, stamp in fields.rows[["init", "stamp"]].drop_duplicates().to_numpy().tolist():
+                files_at[fields.name, init, stamp].add(fields.parts[0].label)
+    depths: set[int] = set()
+    for labels in {frozenset(labels) for labels in files_at.values() if len(labels) > 1}:
+        paths = [_undated(label) for label in labels]
+        every_depth = range(max(map(len, paths)))
+        depths.update(d for d in every_depth if len({tuple(p[d : d + 1]) for p in paths}) > 1)
+    if not depths:
+        return found
+
+    def named(fields: Fields) -> Fields:
+        path = _undated(fields.parts[0].label)
+        run = "/".join(path[depth] for depth in sorted(depths, reverse=True) if depth < len(path))
+        return replace(fields, rows=fields.rows.assign(run=run))
+
+    return [named(fields) if fields.product == PRODUCT else fields for fields in found]
+
+
+def _undated(label: str) -> list[str]:
+    """The file's name, then its folders from the innermost outwards."""
+    *folders, name = PurePath(label).parts
+    return [_DATE_IN_NAME.sub("", name).removesuffix(".nc"), *reversed(folders)]
+
+
+def _dates(container: Container, stated: object) -> tuple[np.ndarray, int]:
+    clock, entries = Clock(), container.entries
+    start = container.text("SIMULATION_START_DATE", "START_DATE") or stated
+    init = UNKNOWN if start is None else clock.parse(start)
+    if "Times" in entries:
+        stamps = np.array([clock.parse(text) for text in np.atleast_1d(entries["Times"].read())])
+    elif "XTIME" in entries and " since " in entries["XTIME"].text("units"):
+        stamps = clock.decode(entries["XTIME"].read(), entries["XTIME"].text("units"))
+    elif "XTIME" in entries and init != UNKNOWN:
+        stamps = init + duration_seconds(entries["XTIME"].read(), "minutes")
+    else:
+        raise ValueError("Keep the variable Times when you cut the file down.")
+    if not stamps.size:
+        raise ValueError("It holds no times: the run may have stopped early.")
+    return np.atleast_1d(stamps), init
+
+
+def _grid(container: Container, label: str) -> Grid:
+    entries, projection = container.entries, int(container.attrs.get("MAP_PROJ", -1))
+    if not {"XLAT", "XLONG"} <= entries.keys() or projection == 0:
+        raise ReadError(
+            f"{label} is WRF output without XLAT and XLONG, or an idealised run, so its cells have "
+            "no place on the Earth. Keep both variables when you cut the file down."
+        )
+    for entry in (entries["XLAT"], entries["XLONG"]):
+        if "Time" in entry.dims and np.ptp(entry.read((slice(None), 0, 0))) > 1e-4:
+            raise ReadError(
+                f"{label} is a moving nest: its cells change place from one time to the next, so "
+                "they make no series and rain cannot be differenced. Use the parent domain, or "
+                "interpolate each time to a fixed grid first."
+            )
+    lat, lon = (_first_map(entries[name]) for name in ("XLAT", "XLONG"))
+    grid = located(_PROJECTIONS.get(projection, "curvilinear"), ("y", "x"), lat, lon)
+    if {"SINALPHA", "COSALPHA"} <= entries.keys():
+        sine, cosine = _first_map(entries["SINALPHA"]), _first_map(entries["COSALPHA"])
+        if np.allclose(np.hypot(sine, cosine), 1, atol=1e-3):  # some set-ups leave them zero
+            return replace(grid, turn=np.arctan2(sine, cosine))
+    return replace(grid, turn=np.zeros_like(lat)) if projection == 3 else grid
+
+
+def _first_map(entry: Entry) -> np.ndarray:
+    return entry.read(0 if "Time" in entry.dims else ...).astype(np.float64)
+
+
+def _is_map(entry: Entry) -> bool:
+    space = tuple(dim.removesuffix("_stag") for dim in entry.dims[-2:])
+    return space == _SPACE and entry.dtype.kind in "fiu"
+
+
+def _variable(
+    container: Container, entry: Entry, file: FileVersion, grid: Grid, stamps: np.ndarray, init: int
+) -> Fields:
+    outer = {dim: container.sizes[dim] for dim in entry.dims[:-2]}
+    reader = ArrayReader(file, entry.name, outer, entry.dims[-2:])
+    count = int(np.prod(list(outer.values())))
+    positions = dict(zip(outer, np.indices(tuple(outer.values())).reshape(-1, count), strict=True))
+    is_static = "Time" not in outer and ("Time" in container.sizes or entry.name == "HGT")
+    stamp = stamps[positions.pop("Time", 0)]
+    is_total = bool(_TOTALS.fullmatch(entry.name)) and not is_static
+    columns: dict[str, Any] = {"key": np.arange(count), "init": init, "start": init}
+    begin = (init if init != UNKNOWN else LONG_AGO) if is_total else stamp
+    columns |= {"stamp": stamp, "begin": begin, "end": stamp} | positions
+    terms, problem = ((1.0, reader),), None
+    bucket = float(container.attrs.get("BUCKET_MM" if entry.name in _RAIN else "BUCKET_J", -1))
+    if is_total and bucket > 0 and re.match("RAINN?C|AC[SL]W", entry.name):
+        terms += ((bucket, replace(reader, name=f"I_{entry.name}")),)  # type: ignore[assignment]
+        if f"I_{entry.name}" not in container.entries:
+            problem = f"is emptied into buckets, and their count I_{entry.name} is not in the file."
+    standard = names.standard_name(entry.name)
+    attrs: dict[str, Any] = {"long_name": entry.text("description") or entry.name}
+    return Fields(
+        name=entry.name,
+        parts=[Part(file.label, SumReader(terms), Layout(tuple(grid.sizes.values())))],
+        rows=new_rows(count, columns),
+        grid=grid,
+        clock=Clock(),
+        product=PRODUCT,
+        units=entry.text("units") or None,
+        standard=standard,
+        attrs=attrs | ({"height": names.HEIGHTS[standard]} if standard in names.HEIGHTS else {}),
+        axes={dim: {} for dim in positions},
+        dtype=np.float64 if entry.dtype == np.float64 else np.float32,
+        statistic="sum" if is_total else "point",
+        accumulation=RUNNING if is_total else None,
+        stamps_end=True,
+        is_static=is_static,
+        follows_grid=entry.name in _WINDS,
+        problem=problem,
+        notes=("buckets added",) if len(terms) > 1 else (),
+    )
+
+
+def _precipitation(kinds: list[Fields]) -> Fields:
+    first, part = kinds[0], kinds[0].parts[0]
+    readers: list[Any] = [fields.parts[0].reader for fields in kinds]
+    return replace(
+        first,
+        name=" + ".join(_RAIN),
+        standard="pr",
+        parts=[replace(part, reader=SumReader(sum((reader.terms for reader in readers), ())))],
+        problem=first.problem or kinds[1].problem,
+    )
+
+
+def _centred(reader: ArrayReader, keys: np.ndarray) -> np.ndarray:
+    maps = reader.read(keys).astype(np.float64)
+    if reader.space[0].endswith("_stag"):
+        maps = (maps[:, 1:] + maps[:, :-1]) / 2
+    if reader.space[1].endswith("_stag"):
+        maps = (maps[:, :, 1:] + maps[:, :, :-1]) / 2
+    return maps

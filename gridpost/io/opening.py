@@ -1,0 +1,271 @@
+"""Open forecasts, series and station lists, whatever their format."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridpost.core.errors import InputError, ReadError, listing
+from gridpost.core.model import as_text, is_forecast
+from gridpost.core.provenance import with_inputs
+from gridpost.io import store, tables
+from gridpost.io.formats import Format
+from gridpost.io.gridded import GridOptions, is_gridpost_store, read_gridded, read_places
+from gridpost.io.sources import File, Source, find_files
+from gridpost.io.tables.options import Duration
+
+Start = str | date | np.datetime64
+Columns = Mapping[str, str | Sequence[str]]
+Codes = str | float | Sequence[str | float]
+
+_SHARED_KEYWORDS = ("variables", "units", "interval")
+
+
+def open_forecast(
+    source: Source,
+    *,
+    variables: str | Sequence[str] | None = None,
+    units: str | Mapping[str, str] | None = None,
+    interval: Duration | Mapping[str, Duration] | None = None,
+    start: Start | Mapping[str, Start] | None = None,
+    accumulation: str | Mapping[str, str] | None = None,
+    columns: Columns | None = None,
+    lead: Duration | None = None,
+    missing: Codes | None = None,
+    encoding: str | None = None,
+    date_format: str | None = None,
+    calendar: str | None = None,
+    decimal: str | None = None,
+    utc_offset: float | str | None = None,
+    sheet: str | int | None = None,
+) -> xr.Dataset:
+    """Open forecasts along `init`, `lead`, `member` and space. Gridded files open lazily.
+
+    Standard variables get their CMIP names and everyday units, and running totals become amounts
+    over a recorded interval. A keyword that does not apply to the kind of file is an error.
+
+    Args:
+        source: A path, pattern, folder or zip, or a list of them: GRIB, NetCDF, WRF output, Zarr
+            or tables.
+        variables: The variables to read, by standard name or by the file's own. Default: all.
+        units: The units in the file, where it lacks them or is wrong. One, or one by variable.
+        interval: The time that each value covers, such as "6h", "1 month" or "instant", where the
+            file does not say or is wrong. One, or one by variable.
+        start: Gridded files: the start date, where they lack it. One, or one by file name.
+        accumulation: Gridded files: "running" for totals since the start, a length such as "6h"
+            for totals that restart, "none" for amounts. One, or one by variable.
+        columns: Tables: a mapping from gridpost's names to the file's columns.
+        lead: Tables: the lead of every row, such as "48h", or the unit of the lead column.
+        missing: Tables: the codes that stand for a missing value.
+        encoding: Tables: the text encoding, such as "cp1256".
+        date_format: Tables: a pattern such as "%d/%m/%Y".
+        calendar: Tables: a CF calendar, or "solar_hijri".
+        decimal: Tables: the decimal mark, "." or ",".
+        utc_offset: Tables: hours by which the table's clock is ahead of UTC.
+        sheet: Workbooks: the name or number of the sheet.
+
+    Example:
+        >>> gp.open_forecast("tigge_*.grib")["tas"].dims  # doctest: +SKIP
+        ('init', 'lead', 'member', 'lat', 'lon')
+    """
+    table = tables.TableOptions(
+        variables=variables,
+        units=units,
+        interval=interval,
+        columns=columns,
+        lead=lead,
+        missing=missing,
+        encoding=encoding,
+        date_format=date_format,
+        calendar=calendar,
+        decimal=decimal,
+        utc_offset=utc_offset,
+        sheet=sheet,
+    )
+    return _open(source, table, start, accumulation, forecast=True)
+
+
+def open_series(
+    source: Source,
+    *,
+    variables: str | Sequence[str] | None = None,
+    units: str | Mapping[str, str] | None = None,
+    interval: Duration | Mapping[str, Duration] | None = None,
+    accumulation: str | Mapping[str, str] | None = None,
+    columns: Columns | None = None,
+    missing: Codes | None = None,
+    encoding: str | None = None,
+    date_format: str | None = None,
+    calendar: str | None = None,
+    decimal: str | None = None,
+    utc_offset: float | str | None = None,
+    sheet: str | int | None = None,
+) -> xr.Dataset:
+    """Open observations, reanalyses or climate runs along `time` and space.
+
+    Days and months are stamped at their start, and shorter intervals at their end, in UTC.
+
+    Args:
+        source: A path, pattern, folder or zip, or a list of them.
+        variables: The variables to read, by standard name or by the file's own. Default: all.
+        units: The units in the file, where it lacks them or is wrong. One, or one by variable.
+        interval: The time that each value covers. One, or one by variable.
+        accumulation: Gridded files: "running", "none", or the length after which totals restart.
+        columns: Tables: a mapping from gridpost's names to the file's columns.
+        missing: Tables: the codes that stand for a missing value.
+        encoding: Tables: the text encoding.
+        date_format: Tables: a pattern such as "%d/%m/%Y".
+        calendar: Tables: a CF calendar, or "solar_hijri".
+        decimal: Tables: the decimal mark.
+        utc_offset: Tables: hours by which the table's clock is ahead of UTC.
+        sheet: Workbooks: the name or number of the sheet.
+
+    Example:
+        >>> gp.open_series("era5.nc", variables="tas")["tas"].dims  # doctest: +SKIP
+        ('time', 'lat', 'lon')
+    """
+    table = tables.TableOptions(
+        variables=variables,
+        units=units,
+        interval=interval,
+        columns=columns,
+        missing=missing,
+        encoding=encoding,
+        date_format=date_format,
+        calendar=calendar,
+        decimal=decimal,
+        utc_offset=utc_offset,
+        sheet=sheet,
+    )
+    return _open(source, table, None, accumulation, forecast=False)
+
+
+def open_stations(
+    source: Source,
+    *,
+    columns: Columns | None = None,
+    missing: Codes | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> xr.Dataset:
+    """Open a list of stations: `lat`, `lon` and, where known, `elevation` along `station`.
+
+    Args:
+        source: Tables, or one NetCDF file or Zarr store that has stations.
+        columns: Tables: a mapping from gridpost's names to the file's columns.
+        missing: Tables: the codes that stand for a missing value.
+        encoding: Tables: the text encoding.
+        decimal: Tables: the decimal mark.
+        sheet: Workbooks: the name or number of the sheet.
+
+    Example:
+        >>> gp.to_stations(forecast, gp.open_stations("stations.csv"))  # doctest: +SKIP
+    """
+    options = tables.TableOptions(
+        columns=columns, missing=missing, encoding=encoding, decimal=decimal, sheet=sheet
+    )
+    files = find_files(source)
+    if are_tables(files):
+        return _read_tables(tables.read_stations, files, options)
+    _refuse_keywords(asdict(options), files, "a table")
+    places = stored_dataset(files)
+    places = read_places(files) if places is None else places
+    if not all(
+        name in places.coords and places[name].dims == ("station",) for name in ("lat", "lon")
+    ):
+        raise ReadError(
+            f"{listing(files, 3)} has no stations with lat and lon. "
+            "Give a table with the columns station, lat and lon."
+        )
+    coords = {name: c.variable for name, c in places.coords.items() if c.dims == ("station",)}
+    return xr.Dataset(coords=coords | {"station": as_text(places["station"].values)}).compute()
+
+
+def are_tables(files: list[File]) -> bool:
+    """Whether all files are tables, or none. A mixture is refused."""
+    text = [file for file in files if file.format is Format.TABLE]
+    if text and len(text) < len(files):
+        raise ReadError(
+            f"{listing(text, 3)} is text or a workbook, while the other files are gridded. "
+            "Narrow the pattern, or open the two kinds separately."
+        )
+    return bool(text)
+
+
+def stored_dataset(files: list[File]) -> xr.Dataset | None:
+    """The content of a store that `gp.save` wrote, or None for any other input."""
+    stores = [file for file in files if is_gridpost_store(file)]
+    if not stores:
+        return None
+    if len(files) > 1:
+        raise ReadError(
+            f"{stores[0]} is a gridpost store, and stores open one at a time. "
+            "Open each, and join them with xarray.concat."
+        )
+    content = store.load(stores[0].path)
+    if isinstance(content, xr.DataArray):
+        return content.to_dataset(name=content.name or "values")
+    if not isinstance(content, xr.Dataset):
+        raise ReadError(f"{stores[0]} holds a {type(content).__name__}. Open it with gp.load.")
+    return content
+
+
+def _open(
+    source: Source, table: tables.TableOptions, start: Any, accumulation: Any, forecast: bool
+) -> xr.Dataset:
+    grid_keywords = {"start": start, "accumulation": accumulation}
+    files = find_files(source)
+    if are_tables(files):
+        _refuse_keywords(grid_keywords, files, "GRIB, NetCDF or WRF files")
+        return _read_tables(tables.read_forecast if forecast else tables.read_series, files, table)
+    keywords = dict(vars(table))
+    grid_keywords |= {name: keywords.pop(name) for name in _SHARED_KEYWORDS}
+    _refuse_keywords(keywords, files, "a table")
+    if (stored := stored_dataset(files)) is None:
+        return read_gridded(files, GridOptions(**grid_keywords), forecast)
+    _refuse_keywords(grid_keywords | {"variables": None}, files, "files of other programs")
+    return _from_store(stored, files[0], table.wanted(), forecast)
+
+
+def _from_store(stored: xr.Dataset, file: File, wanted: list[str], forecast: bool) -> xr.Dataset:
+    if forecast and not is_forecast(stored):
+        raise ReadError(f"{file} has no init and lead. Open it as a series, or with gp.load.")
+    if not forecast and "time" not in stored.coords:
+        raise ReadError(f"{file} has no time axis. Open it as a forecast, or with gp.load.")
+    if absent := [name for name in wanted if name not in stored.data_vars]:
+        raise ReadError(
+            f"{file} has no variable {listing(absent)}. "
+            f"Set variables to some of {listing(stored.data_vars, 30)}."
+        )
+    return stored[wanted] if wanted else stored
+
+
+def _read_tables(
+    read: Callable[[list[Path], tables.TableOptions], xr.Dataset],
+    files: list[File],
+    options: tables.TableOptions,
+) -> xr.Dataset:
+    """Unpacked tables lie in a temporary folder, which means nothing to the user."""
+    paths = [file.path if file.is_unpacked else Path(file.label) for file in files]
+    try:
+        dataset = read(paths, options)
+    except (ReadError, InputError) as error:
+        message = str(error)
+        for file, path in zip(files, paths, strict=True):
+            message = message.replace(str(path), file.label)
+        error.args = (message,)
+        raise
+    return with_inputs(dataset, files)
+
+
+def _refuse_keywords(keywords: Mapping[str, Any], files: list[File], applies_to: str) -> None:
+    if given := [name for name, value in keywords.items() if value is not None]:
+        raise InputError(
+            f"{listing(given)} only applies to {applies_to}, and not to {listing(files, 3)} "
+            f"({files[0].format.value}). Leave it out."
+        )

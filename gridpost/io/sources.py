@@ -1,0 +1,109 @@
+"""From what the user names to a list of files of known format."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridpost.core.errors import InputError, ReadError
+from gridpost.io import archives
+from gridpost.io.formats import Format, format_of, is_zarr
+
+Source = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+# What tools and people leave beside data. In a folder, zip or pattern these are not input.
+_SIDE_FILE = re.compile(
+    r"\..*|.*\.(idx|index|md|json|xml|pdf|png|html?|log|sh|py|toml|ya?ml|md5|sha\d*)"
+    r"|(readme|licen[cs]e|namelist|rsl)\b.*",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class File:
+    """One input. `label` is its name for the user, which differs from `path` once unpacked."""
+
+    path: Path
+    label: str
+    format: Format
+
+    @property
+    def is_unpacked(self) -> bool:
+        return self.path != Path(self.label).resolve()
+
+    def __str__(self) -> str:
+        return self.label
+
+
+def find_files(source: Source) -> list[File]:
+    """The files of a path, pattern, folder or zip, or of a list of them, each once."""
+    entries = [source] if isinstance(source, str | os.PathLike) else source
+    if not isinstance(entries, Iterable) or isinstance(entries, bytes):
+        raise InputError(f"source must be a path, a pattern or a list of them, not {source!r}.")
+    paths: dict[Path, Path] = {}
+    for entry in entries:
+        if not isinstance(entry, str | os.PathLike):
+            raise InputError(f"source must hold paths, not a {type(entry).__name__}.")
+        for path in _expand(os.fspath(entry)):
+            paths.setdefault(path.resolve(), path)
+    if not paths:
+        raise InputError("source is an empty list. Give at least one file.")
+    return [file for real, path in paths.items() for file in _identify(real, str(path))]
+
+
+def natural_order(name: object) -> list[str | int]:
+    """A sort key that puts r2 before r10."""
+    pieces = re.split(r"([0-9]+)", str(name))
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+
+
+def _expand(entry: str) -> list[Path]:
+    if "://" in entry:
+        raise ReadError(f"{entry} is a URL. Download the file, and give its path.")
+    if not entry:
+        raise InputError("source is empty. Give a path or a pattern.")
+    path = Path(entry).expanduser()
+    if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on over-long names)
+        found = list(_walk(path))
+    elif re.search(r"[*?\[]", entry):
+        matches = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
+        matches = [match for match in matches if not _SIDE_FILE.fullmatch(match.name)]
+        found = [file for match in sorted(matches, key=natural_order) for file in _walk(match)]
+    else:
+        raise ReadError(f"{entry} does not exist. Check the path.")
+    if not found:
+        raise ReadError(f"There are no data files at {entry}. Check the path or pattern.")
+    return found
+
+
+def _walk(path: Path) -> Iterator[Path]:
+    if not path.is_dir() or is_zarr(path):
+        yield path
+        return
+    try:
+        children = sorted(path.iterdir(), key=natural_order)
+    except OSError as error:
+        raise ReadError(f"Cannot list {path}: {error.strerror}.") from None
+    for child in children:
+        loops = child.is_symlink() and path.resolve().is_relative_to(child.resolve())
+        if not loops and not _SIDE_FILE.fullmatch(child.name):
+            yield from _walk(child)
+
+
+def _identify(path: Path, label: str, in_zip: bool = False) -> list[File]:
+    found = format_of(path, label)
+    if found is Format.GZIP:
+        path = archives.gunzip(path, label)
+        return [File(path, label, format_of(path, label))]
+    if found is not Format.ZIP:
+        return [File(path, label, found)]
+    if in_zip:
+        raise ReadError(f"{label} is a zip inside a zip. Unpack the outer one first.")
+    members = archives.unzip(path, label, _SIDE_FILE)
+    return [
+        file
+        for name in sorted(members, key=natural_order)
+        for file in _identify(members[name], f"{label}/{name}", in_zip=True)
+    ]
