@@ -83,6 +83,8 @@ def _fields_of_column(numbers: Numbers, column: str) -> Fields:
     elif date_format not in (None, "excel"):
         # A workbook's own dates, and a second date column, come year first whatever the format.
         patterns = [spellings.pattern_of(str(date_format)), *spellings.YEAR_FIRST]
+    if re.fullmatch(r"\d{8,}\.0", labels[0]):  # compact dates that passed through floats
+        labels = pd.Series(labels, dtype=object).str.removesuffix(".0").to_numpy(object)
     fields, fitted = spellings.read_fields(labels, patterns)
     if not fitted.all():
         bad = ~fitted[cells.codes]
@@ -102,7 +104,7 @@ def _not_a_date(text: str, date_format: str | None) -> str:
         return f"does not fit date_format {date_format!r}. Correct one or the other."
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return "is not a date. If it is a spreadsheet's day number, set date_format to 'excel'."
-    if re.match(r"\d\d?\W\w+\W\d\d(?!\d)", text):
+    if re.match(r"\d\d?\W(\d\d?|[A-Za-z]+)\W\d\d(?!\d)", text):
         return "has a year of two digits. Set date_format to say which, as in '%d/%m/%y'."
     return "is not a date that can be read. Correct it, or set date_format, as in '%d/%m/%Y %H:%M'."
 

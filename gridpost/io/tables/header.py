@@ -62,7 +62,7 @@ def find_header(text: str, path: Path, expected: Collection[str]) -> Header:
     _check_nothing_is_skipped(rows[:index], row, path)
     names = [row.cells[0].lstrip("# "), *row.cells[1 : row.width]]
     line, below = row.line, rows[index + 1 : index + 3]
-    if len(below) == 2 and (units := _units_row(below[0], below[1])):
+    if len(below) == 2 and (units := _units_row(below[0], below[1])) is not None:
         names = [f"{name} ({units[i]})" if i in units else name for i, name in enumerate(names)]
         line = below[0].line
     return Header(separator, names, line, head.split("\n", row.line)[row.line - 1])
@@ -111,9 +111,10 @@ def _check_nothing_is_skipped(above: list[_Row], header: _Row, path: Path) -> No
         )
 
 
-def _units_row(row: _Row, following: _Row) -> dict[int, str]:
+def _units_row(row: _Row, following: _Row) -> dict[int, str] | None:
     """The units by column, if the row holds units in place of values."""
     if row.numbers or not following.numbers:
-        return {}
-    cells = {index: cell.strip("()[]") for index, cell in enumerate(row.cells)}
-    return {index: cell for index, cell in cells.items() if is_unit(cell)}
+        return None
+    cells = [cell.strip("()[]") for cell in row.cells]
+    units = {index: cell for index, cell in enumerate(cells) if is_unit(cell)}
+    return units if units or set(cells) <= {"", "-"} else None

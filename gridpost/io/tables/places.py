@@ -66,17 +66,19 @@ def read_positions(numbers: Numbers) -> dict[str, np.ndarray]:
 
 
 def read_ids(table: Table, column: str) -> Coded:
-    """Labels as text, exactly as written but for padding."""
+    """Labels as text, with their case and leading zeros."""
     ids = table.text(column)
     if (empty := ids.labels == "").any():
         raise table.error(column, empty[ids.codes], "names nothing. Fill it in, or delete the row.")
-    alike = (
-        pd.Series(ids.labels, dtype=object).str.casefold().str.lstrip("0").duplicated(keep=False)
-    )
+    labels = pd.Series(ids.labels, dtype=object)
+    if labels.str.fullmatch(r"\d+\.0").all():  # whole numbers that passed through floats
+        return ids.relabelled(labels.str.removesuffix(".0").to_numpy(object))
+    folded = labels.str.normalize("NFKC").str.casefold().str.lstrip("0").str.rstrip(".")
+    alike = folded.duplicated(keep=False)
     if alike.any():
         warn(
             f"{table.path}: {listing(map(repr, sorted(ids.labels[alike], key=str.casefold)))} in "
-            f"{column!r} differ only in case or leading zeros, and are kept apart. "
+            f"{column!r} differ only in case, form or leading zeros, and are kept apart. "
             "Spell them alike if they are the same."
         )
     return ids
@@ -92,8 +94,9 @@ def usual_values(
     usual: dict[str, np.ndarray] = {}
     moved = np.zeros(count, bool)
     pair = [name for name in ("lat", "lon") if name in columns]
-    singles = [[name] for name in columns if name not in pair]
-    for names in [pair, *singles] if pair else singles:
+    groups = [pair] if pair else []
+    groups += [[name] for name in columns if name not in pair]
+    for names in groups:
         rows = pd.DataFrame({"place": places} | {name: columns[name] for name in names}).dropna()
         tally = (
             rows.groupby(list(rows), sort=False).size().sort_values(ascending=False, kind="stable")

@@ -103,7 +103,7 @@ def _check_keys(tables: list[Rows], options: TableOptions, place: str) -> None:
 
 
 def _all_units(tables: list[Rows], is_alone: bool) -> dict[Source, str | None]:
-    units = {}
+    units: dict[Source, str | None] = {}
     for rows in tables:
         table = rows.numbers.table
         units |= {source: _units(table, source, is_alone) for source in rows.sources}

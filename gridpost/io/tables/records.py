@@ -92,15 +92,20 @@ def _outside(quotes: np.ndarray, positions: np.ndarray) -> np.ndarray:
 def _footer_start(
     content: bytes, starts: np.ndarray, ends: np.ndarray, keep: np.ndarray, separator: str
 ) -> int:
-    """The row from which there are only notes: single cells of words, after a blank row."""
+    """The row from which there are only notes, after a blank row."""
     footer = len(starts)
     for row in range(len(starts) - 1, max(len(starts) - _MAX_FOOTER_ROWS, 0), -1):
-        text = content[starts[row] : ends[row]].decode().strip(f'{separator} "')
         if not keep[row]:
             footer = row
-        elif not re.match(r"[^\d\s-].*\s", text) or re.search(rf"\{separator} *[-\d]", text):
+        elif not _is_note(content[starts[row] : ends[row]].decode(), separator):
             break
     return footer
+
+
+def _is_note(row: str, separator: str) -> bool:
+    """Whether a row starts with several words, and has no digit in any later cell."""
+    first, _, rest = row.partition(separator)
+    return bool(re.match(r"[^\d\s-].*\s", first.strip(' "'))) and not re.search(r"\d", rest)
 
 
 def _ragged(path: Path, line: int, count: int, width: int, is_last: bool) -> ReadError:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gridpost.core import times
@@ -61,7 +62,7 @@ def _stamped(
     require_alike(paths, [timing.marks_end for timing in own], "what their dates mark")
     stamps, marks_end = own[0]
     has_clock = any(timing.stamps.has_clock for timing in own)
-    seconds = np.unique(np.concatenate([rows.labels("time") for rows in quantity.tables]))
+    seconds = np.sort(pd.unique(np.concatenate([rows.labels("time") for rows in quantity.tables])))
     array, interval = quantity.array, quantity.interval
     if len(seconds) < array.sizes["time"]:
         array = array.sel(time=seconds)

@@ -1,6 +1,6 @@
 """The exports of weather services whose columns are known."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -70,10 +70,11 @@ NOAA = Service(
 )
 
 
-def service_of(names: Iterable[str]) -> Service:
+def service_of(names: Collection[str]) -> Service:
     keys = {name_key(name) for name in names}
     if {"stationsid", "messdatum"} <= keys:
         return DWD
-    if {"station", "name", "date"} <= keys and keys & NOAA.unit_systems["us"].keys():
+    has_ids = {"STATION", "DATE"} <= set(names) or {"station", "name", "date"} <= keys
+    if has_ids and keys & NOAA.unit_systems["us"].keys():
         return NOAA
     return Service()

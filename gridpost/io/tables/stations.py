@@ -64,8 +64,11 @@ def _station_rows(table: Table) -> pd.DataFrame:
         ids = np.arange(len(table)).astype(str).astype(object)
     else:
         ids = read_ids(table, roles["station"]).expand()
+    if name_key(ids[-1]) in ("total", "sum", "mean", "average"):
+        last = np.arange(len(table)) == len(table) - 1
+        raise table.error(roles["station"], last, "is not a station. Delete the row.")
     rows = pd.DataFrame({"station": ids, **read_positions(numbers)})
-    if valid_role(table) or "init" in roles:
+    if (valid_role(table) or "init" in roles) and not rows["station"].is_unique:
         return rows.assign(**{_ORIGIN: None})
     for name, column in _further_columns(table).items():
         rows[name] = _further_values(numbers, column)

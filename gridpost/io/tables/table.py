@@ -3,7 +3,6 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -70,9 +69,9 @@ class Table:
         labels = [name for role, name in self.roles.items() if role not in _NUMERIC_ROLES]
         # Only between commas is a point sure to be a decimal mark.
         is_plain = self.separator == "," and (self.sheet is not None or options.decimal != ",")
-        as_text = labels if is_plain and not all_text else self.names
+        self._as_text = set(labels if is_plain and not all_text else self.names)
         try:
-            self._frame = _parse(records, self.names, as_text)
+            self._frame = _parse(records, self.names, self._as_text)
         except pd.errors.ParserError:
             self._frame = pd.DataFrame()
         if len(self._frame) != len(self):
@@ -96,7 +95,9 @@ class Table:
     def text(self, name: str) -> Coded:
         """The cells without padding. A name that is no column stands for itself in every row."""
         if name not in self._texts:
-            if name in self._frame:
+            if name in self._as_text and name in self._frame:
+                cells = Coded.of(self._frame[name].to_numpy())
+            elif name in self._frame:
                 cells = Coded.of(self._frame[name].to_numpy(object, na_value=""))
             else:
                 constant = self.path.name.partition(".")[0] if name == FILE_NAME else name
@@ -121,8 +122,7 @@ class Table:
                 raise self.error(name, filled[cells.codes], "has no column name. Give it one.")
 
 
-def _parse(records: Records, names: list[str], as_text: Collection[str]) -> pd.DataFrame:
-    text_columns = set(as_text)
+def _parse(records: Records, names: list[str], text_columns: set[str]) -> pd.DataFrame:
     chunks = pd.read_csv(
         io.BytesIO(records.content),
         sep=records.separator,

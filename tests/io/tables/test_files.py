@@ -90,6 +90,12 @@ def test_saved_forms(series, form):
     assert_is_clean(series(SAVED[form]))
 
 
+def test_rows_after_a_blank_row_are_not_taken_for_notes(series):
+    rows = [f'"Bad Aibling","2024-01-{day}","{day}"\n' for day in (13, 14, 15)]
+    table = "station,date,a\n" + "\n".join(rows)
+    assert series(table)["a"].values.ravel().tolist() == [13, 14, 15]
+
+
 def test_workbook(series):
     assert_is_clean(series(xlsx(data=SHEET, notes=[["Checked in May"]])))
     two = xlsx(first=[["date", "tmin"], ["2024-01-01", 3]], second=SHEET)

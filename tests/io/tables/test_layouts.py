@@ -170,6 +170,11 @@ def test_other_dimensions_pass_through(series):
     assert series(table, columns={"model": "gcm"})["a"].sel(model="MIROC6") == 1
 
 
+def test_ids_and_dates_that_passed_through_floats(series):
+    result = series("date,station,a\n20240131.0,1262.0,1\n")
+    assert result["a"].sel(time="2024-01-31", station="1262") == 1
+
+
 def test_ids_that_may_be_one(series):
     with pytest.warns(GridpostWarning, match="'007', '7'.*leading zeros"):
         series("date,id,a\n2024-01-01,007,1\n2024-01-02,7,2\n")
@@ -269,6 +274,11 @@ def test_station_list(stations):
     assert further == {"name": ["Tehran", "Fallon"], "zone": [2, 1], "post_code": ["013", "894"]}
 
 
+def test_dates_in_a_station_list(stations):
+    assert stations("id,lat,lon,year\n,-,-,\na,1,2,1951\n")["year"] == 1951
+    assert stations("id,lat,lon,year\na,1,2,1951\na,3,2,1952\na,3,2,1953\n")["lat"] == 3
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
@@ -277,6 +287,7 @@ def test_station_list(stations):
         ("id,lat,lon\na,39 E,39\n", "line 2.*not a latitude"),
         ("id,lat,lon\na,1,2\nb,,\n", "line 3: no lat and lon for b"),
         ("id,lat,lon\na,1,2\na,1,3\n", "line 2 gives station 'a' the lon 2.0, but .*line 3"),
+        ("id,lat,lon\na,1,2\nTotal,1,2\n", "line 3.*not a station"),
         ("id,lat,lon,elev\na,1,2,-9999\n", "add -9999 to missing"),
     ],
 )
