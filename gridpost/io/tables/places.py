@@ -93,7 +93,7 @@ def usual_values(
     """
     usual: dict[str, np.ndarray] = {}
     moved = np.zeros(count, bool)
-    pair = [name for name in ("lat", "lon") if name in columns]
+    pair: list[str] = [name for name in ("lat", "lon") if name in columns]
     groups = [pair] if pair else []
     groups += [[name] for name in columns if name not in pair]
     for names in groups:
