@@ -11,7 +11,7 @@ from gridpost.core.model import is_forecast, space_dims
 from gridpost.io import tables
 from gridpost.io.gridded import GridOptions, winds
 from gridpost.io.gridded.fields import UNKNOWN, Fields
-from gridpost.io.gridded.reading import Variables, assemble, list_variables
+from gridpost.io.gridded.reading import Variables, assemble, list_variables, wanted_names
 from gridpost.io.opening import are_tables, stored_dataset
 from gridpost.io.sources import Source, find_files
 
@@ -105,17 +105,17 @@ def _what_opens(
     variables: Variables, forecast: bool
 ) -> tuple[xr.Dataset, dict[str, Fields], tuple[str, ...]]:
     """All variables if they open together; else as many as do, and the errors of the rest."""
-    try:
-        return *assemble(variables, GridOptions(), forecast), ()
-    except GridpostError:
-        pass
     result: tuple[xr.Dataset, dict[str, Fields]] = xr.Dataset(), {}
-    needs = []
-    for name in variables:
+    needs, groups = [], [wanted_names(variables, GridOptions())]
+    while groups:
+        group = groups.pop()
         try:
-            result = assemble(variables, GridOptions([*map(str, result[0]), name]), forecast)
+            result = assemble(variables, GridOptions([*map(str, result[0]), *group]), forecast)
         except GridpostError as error:
-            needs.append(str(error))
+            if half := len(group) // 2:
+                groups += [group[half:], group[:half]]
+            else:
+                needs.append(str(error))
     return *result, tuple(dict.fromkeys(needs))
 
 

@@ -53,7 +53,7 @@ class Block:
 
     def read(self) -> np.ndarray:
         maps = self._maps()
-        result = np.full((math.prod(self.shape), *self.space), np.nan, self.dtype)
+        result: np.ndarray = np.full((math.prod(self.shape), *self.space), np.nan, self.dtype)
         if self.before is not None:
             self._refuse_totals(maps, self.before)
         result[self.slots] = (
@@ -63,7 +63,7 @@ class Block:
 
     def _maps(self) -> np.ndarray:
         dtype = self.dtype if self.minus is None else np.float64
-        maps = np.empty((self.keys.size, *self.space), dtype)
+        maps: np.ndarray = np.empty((self.keys.size, *self.space), dtype)
         for number, part in self.parts.items():
             own = np.flatnonzero(self.part_of == number)
             values = part.layout.arrange(part.reader.read(self.keys[own]))

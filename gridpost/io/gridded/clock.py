@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import cftime
 import numpy as np
@@ -115,5 +115,5 @@ class Clock:
         """The first of the month that a lagged seasonal start counts towards."""
         return self.month_start(starts, starts - self.month_start(starts) >= times.DAY)
 
-    def _seconds(self, dates: object) -> np.ndarray:
+    def _seconds(self, dates: Any) -> np.ndarray:
         return np.rint(cftime.date2num(dates, _EPOCH, self.calendar)).astype(np.int64)

@@ -13,7 +13,6 @@ from gridpost.core.intervals import Interval, with_interval
 from gridpost.core.model import with_valid_time
 from gridpost.core.units import convert_units
 from gridpost.core.variables import STANDARD_VARIABLES, in_standard_units
-from gridpost.io.gridded import names
 from gridpost.io.gridded.blocks import lazy_array
 from gridpost.io.gridded.fields import NONE, Fields
 from gridpost.io.gridded.totals import NO_ROW
@@ -182,10 +181,9 @@ def _in_final_units(array: xr.DataArray, fields: Fields) -> xr.DataArray:
         return convert_units(array, "m").assign_attrs(long_name="terrain height")
     if fields.standard is None:
         return array
-    if fields.standard in ("pr", "sund", "rsds") and array.attrs.get("interval") == "PT0S":
-        if fields.statistic == "sum" and names.is_amount(fields.units or ""):
-            # Only step 0 is there, so there are no values, and no interval to divide by.
-            return array.assign_attrs(units=STANDARD_VARIABLES[fields.standard].units)
+    if fields.statistic == "sum" and not fields.rows["is_shown"].any():
+        # Only step 0 is there, so there are no values, and no interval to divide by.
+        return array.assign_attrs(units=STANDARD_VARIABLES[fields.standard].units)
     array.attrs.pop("standard_name", None)  # it may name a rate, where the result is an amount
     array = in_standard_units(array)
     if fields.standard == "pr" and "minus" not in fields.rows:

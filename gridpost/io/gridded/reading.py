@@ -64,7 +64,7 @@ def assemble(
     variables: Variables, options: GridOptions, forecast: bool
 ) -> tuple[xr.Dataset, dict[str, Fields]]:
     """The Dataset, and the inventory behind each of its variables."""
-    wanted = _wanted(variables, options)
+    wanted = wanted_names(variables, options)
     derives_speed = "sfcWind" in wanted and "sfcWind" not in variables
     read = [name for name in wanted if name in variables] + list(_COMPONENTS) * derives_speed
     joining.check_keywords(variables, list(dict.fromkeys(read)), options)
@@ -94,7 +94,7 @@ def assemble(
     return in_model_order(dataset), inventory
 
 
-def _wanted(variables: Variables, options: GridOptions) -> list[str]:
+def wanted_names(variables: Variables, options: GridOptions) -> list[str]:
     can_derive_speed = "sfcWind" not in variables and variables.keys() >= set(_COMPONENTS)
     if options.variables is None:
         is_wrf = can_derive_speed and variables["uas"][0].product == wrf.PRODUCT
@@ -138,5 +138,5 @@ def _check_starts(files: list[File], pieces: list[Fields], options: GridOptions)
             if starts[label] is not None and init != piece.clock.parse(starts[label]):
                 raise InputError(
                     f"start is {starts[label]}, but {label} has dates of its own that say "
-                    "otherwise. Leave start out, or give it by file name for the files that lack it."
+                    "otherwise. Leave start out, or give it by name for the files that lack it."
                 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridpost.core.errors import ReadError, listing
+from gridpost.core.errors import ReadError, listing, warn
 from gridpost.core.intervals import Interval
 from gridpost.core.times import DAY
 from gridpost.io.gridded import periods, totals
@@ -23,8 +23,8 @@ def with_statements(piece: Fields, options: GridOptions, forecast: bool) -> Fiel
         raise piece.error("has no units. Set units to those of the values in the file.")
     if piece.standard == "orog":
         piece = replace(piece, is_static=True)
-    if piece.is_static:
-        return piece
+    if piece.is_static:  # the same for every run and scenario, whichever one its file names
+        return replace(piece, rows=piece.rows.drop(columns=["run", "scenario"], errors="ignore"))
     if forecast and (piece.rows["init"] == UNKNOWN).any():
         raise piece.error(f"{NEEDS_START}.")
     kind, interval = (options.stated(keyword, piece) for keyword in ("accumulation", "interval"))
@@ -138,6 +138,13 @@ def _by_time(fields: Fields, rows: pd.DataFrame) -> pd.DataFrame:
         raise _mixed_lengths(fields, listing(lengths))
     # A series has one interval. A first total, which reaches back to the start, has no value.
     is_odd = is_shown & (rows["length"] != usual)
+    if is_odd.any() and (is_lost := is_odd & (rows["minus"] != totals.NO_ROW)).any():
+        first = fields.clock.format(rows["end"][is_lost].min())
+        warn(
+            f"{fields.files}: {is_lost.sum()} amounts of {fields.name} do not cover the usual "
+            f"{Interval(seconds=usual)}, first on {first}. "
+            "They are missing in a series; a forecast keeps them."
+        )
     is_start = usual > 0 and Interval(seconds=usual).stamped_at_start
     return rows.assign(
         position=rows["end"] - usual * is_start,

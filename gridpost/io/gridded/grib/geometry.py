@@ -94,7 +94,8 @@ def _projected(message: Message) -> tuple[np.ndarray, ...]:
         dx, dy = (message[f"D{axis}InMetres"] for axis in ("ij" if name == "mercator" else "xy"))
     x = x0 + np.arange(message["Ni"]) * (-dx if message["iScansNegatively"] else dx)
     y = y0 + np.arange(message["Nj"]) * (dy if message["jScansPositively"] else -dy)
-    lon, lat = projection(*np.meshgrid(np.sort(x), np.sort(y)), inverse=True)
+    east, north = np.meshgrid(np.sort(x), np.sort(y))
+    lon, lat = projection(east, north, inverse=True)
     return y, x, lat, lon
 
 

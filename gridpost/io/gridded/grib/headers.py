@@ -74,13 +74,18 @@ def _seconds(year: int, month_onwards: bytes) -> int:
     return (date - datetime(1970, 1, 1)) // timedelta(seconds=1)
 
 
+@lru_cache(maxsize=1024)
+def _date(digits: int) -> int:
+    return Clock().parse(digits)
+
+
 class HeaderReader:
     """Collects the distinct headers and grids of any number of files."""
 
     def __init__(self) -> None:
         self.headers: list[Header] = []
         self.grids: list[tuple[Grid, Layout] | UnreadableGridError] = []
-        self._header_at: dict[tuple[int, bytes], int] = {}
+        self._header_at: dict[tuple[int, bytes, int], int] = {}
         self._grid_at: dict[bytes, int] = {}
         self._parameters: dict[tuple[object, ...], Parameter] = {}
 
@@ -95,11 +100,15 @@ class HeaderReader:
             except UnreadableGridError as error:
                 self.grids.append(error)
         key = (self._grid_at[geometry], _undated(data, frame))
-        if key not in self._header_at:
-            self._header_at[key] = len(self.headers)
-            message = open_message(message_of(data, frame))
-            self.headers.append(self._header(message, key[0], start_of(data, frame)))
-        return self._header_at[key]
+        start = start_of(data, frame)
+        index = self._header_at.get((*key, UNKNOWN), self._header_at.get((*key, start)))
+        if index is None:
+            index = len(self.headers)
+            header = self._header(open_message(message_of(data, frame)), key[0], start)
+            self.headers.append(header)
+            is_dated = (header.month, header.nominal_start) != (UNKNOWN, UNKNOWN)
+            self._header_at[*key, start if is_dated else UNKNOWN] = index
+        return index
 
     def _header(self, message: Message, grid: int, start: int) -> Header:
         data_type, stream = _text(message, "dataType"), _text(message, "stream")
@@ -107,7 +116,9 @@ class HeaderReader:
         statistic = "mean" if step_type.startswith("avg") else _STATISTICS.get(step_type)
         first_step, last_step, month = _steps(message, start)
         if verifying := _whole(message, "verifyingMonth"):
-            month = Clock().parse(verifying)
+            month = _date(verifying)
+        elif month == UNKNOWN and (stream, data_type) == ("msmm", "fcmean"):
+            month = start + last_step - 1  # the step runs to the end of the month
         nominal = _whole(message, "indexingDate")
         level_type, level = _level(message)
         is_monthly = month != UNKNOWN or stream in _MONTHLY_ANALYSES
@@ -127,7 +138,7 @@ class HeaderReader:
             first_step,
             last_step,
             month,
-            Clock().parse(nominal) if nominal else UNKNOWN,
+            _date(nominal) if nominal else UNKNOWN,
         )
 
     def _parameter(self, message: Message) -> Parameter:
@@ -169,12 +180,12 @@ def _undated(data: mmap.mmap, frame: Frame) -> bytes:
 def _steps(message: Message, start: int) -> tuple[int, int, int]:
     """The first and last step in seconds, and the month if the range is one calendar month."""
     unit = _whole(message, "indicatorOfUnitOfTimeRange")
-    if message["edition"] == 1 and unit in _MONTHS_IN_UNIT:
+    is_old = _whole(message, "edition") == 1
+    length_unit = None if is_old else _whole(message, "indicatorOfUnitForTimeRange")
+    if is_old and unit in _MONTHS_IN_UNIT:
         first, last = (message[key] * _MONTHS_IN_UNIT[unit] for key in ("P1", "P2"))
         begin, end = Clock().month_start(start, [first, max(first, last)]).tolist()
-    elif (length_unit := _whole(message, "indicatorOfUnitForTimeRange")) in _MONTHS_IN_UNIT or (
-        unit in _MONTHS_IN_UNIT
-    ):
+    elif {unit, length_unit} & _MONTHS_IN_UNIT.keys():
         begin = _later(start, message["forecastTime"], unit)
         end = _later(begin, _whole(message, "lengthOfTimeRange") or 0, length_unit)
     else:

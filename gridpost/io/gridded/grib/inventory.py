@@ -47,7 +47,8 @@ def list_grib(files: list[File]) -> list[Fields]:
 
 
 def _scan(file: File, number: int, catalogue: HeaderReader) -> list[tuple[Any, ...]]:
-    rows, seen = [], {}
+    rows = []
+    seen: dict[tuple[int, int], int] = {}
     with frames.mapped(file.path) as data, decoding(file.label):
         for frame in frames.scan(data, file.label):
             identity = (catalogue.index_of(data, frame), start_of(data, frame))

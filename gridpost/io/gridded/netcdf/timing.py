@@ -26,10 +26,10 @@ def with_times(fields: Fields, entry: Entry, axes: Axes, stated_start: int | Non
     """Fill in the dates of the rows. `stated_start` stands in for a start that the file lacks."""
     init, start = _starts(axes, stated_start)
     stamp, months, lead = axes.dates("time"), axes.month_leads(), axes.by_role.get("lead")
-    if init is None and stamp is None:
-        if lead is not None:
-            raise ValueError(NEEDS_START)
+    if stamp is None and lead is None and not axes.has_start:
         return replace(fields, is_static=True)
+    if stamp is None and init is None:
+        raise ValueError(NEEDS_START)
     if init is not None:
         fields = replace(fields, rows=fields.rows.assign(init=init, start=start))
     if init is not None and months is not None:
@@ -40,7 +40,7 @@ def with_times(fields: Fields, entry: Entry, axes: Axes, stated_start: int | Non
         origin = init if "start" in axes.by_role else start
         stamp = origin if lead is None else origin + axes.durations(lead)
     is_seasonal = "GRIB_system" in entry.attrs
-    has_leads = axes.has_start and bool((stamp != init).any())
+    has_leads = axes.has_start and bool(np.any(stamp != init))
     fields = replace(fields, rows=fields.rows.assign(stamp=stamp, end=stamp), stamps_end=has_leads)
     if lead is not None and entry.text("GRIB_dataType") == "fcmean":
         return _months_from_steps(fields)
@@ -140,6 +140,8 @@ def _with_intervals(fields: Fields, entry: Entry, axes: Axes) -> Fields:
         return periods.with_length(fields, Interval(seconds=window[1]))
     if fields.statistic == "sum" and is_from_grib:
         return _presumed_totals(fields, entry, axes)
+    if fields.product == "ERA5" and step_type and np.unique(fields.rows["member"]).size == 1:
+        return periods.with_length(fields, _HOUR)  # however seldom it was sampled
     return fields
 
 
