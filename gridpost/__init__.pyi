@@ -1,3 +1,4 @@
+from . import plot as plot
 from . import scores as scores
 from .calibrate.ecc import ecc as ecc
 from .calibrate.emos import EMOS as EMOS
@@ -16,6 +17,7 @@ from .core.pairing import pair as pair
 from .core.provenance import __version__ as __version__
 from .core.training import Rolling as Rolling
 from .core.units import convert_units as convert_units
+from .io.exporting import export as export
 from .io.opening import open_forecast as open_forecast
 from .io.opening import open_series as open_series
 from .io.opening import open_stations as open_stations

@@ -93,14 +93,16 @@ def tercile_probabilities(forecast: Forecast, edges: Values) -> xr.DataArray:
         ['below', 'normal', 'above']
     """
     distribution = as_distribution(forecast)
-    limits = category_edges(edges, distribution._cases())
+    cases = distribution._cases()
+    limits = category_edges(edges, cases)
     if limits.sizes["edge"] != 2:
         raise InputError(f"edges must hold two values for each case, not {limits.sizes['edge']}.")
     above = distribution.exceedance(limits)
     low, high = (above.isel(edge=edge, drop=True) for edge in (0, 1))
     shares = xr.concat([1 - low, low - high, high], "category")
     shares = shares.assign_coords(category=list(CATEGORIES))
-    shares.attrs = above.attrs | {"long_name": "probability of the tercile"}
+    subject = cases.attrs.get("long_name", cases.name or "value")
+    shares.attrs = above.attrs | {"long_name": f"probability of the {subject} tercile"}
     return with_step(in_model_order(shares), "tercile_probabilities", {}, above)
 
 

@@ -1,0 +1,92 @@
+"""The meteogram: one forecast at one place, as a box plot for each lead."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gridpost.core import times
+from gridpost.core.families import Forecast, as_distribution
+from gridpost.core.model import has_monthly_leads, valid_time
+from gridpost.core.pairing import pair
+from gridpost.plot import style
+
+_LEVELS = {"whislo": 0.05, "q1": 0.25, "med": 0.5, "q3": 0.75, "whishi": 0.95}
+_MOST_TICKS = 8
+
+
+def meteogram(
+    forecast: Forecast | Mapping[str, Forecast],
+    *,
+    observed: xr.DataArray | Mapping[str, xr.DataArray] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Boxes from the 25th to the 75th percentile, whiskers to the 5th and 95th, and the control.
+
+    Args:
+        forecast: Members or a distribution for one start and place. A Dataset, or a mapping by
+            variable, gives a panel for each variable.
+        observed: Observations to add; for several variables, by the same names.
+        ax: Where to draw.
+
+    Example:
+        >>> figure = gp.plot.meteogram(forecast.isel(init=-1, station=0), observed=observed)
+    """
+    panels = dict(forecast) if isinstance(forecast, Mapping) else {"": forecast}
+    with style.drawing(ax, (7.5, 1.2 + 2.3 * len(panels))) as ax:
+        figure, grid = style.figure_of(ax), style.subdivide(ax, len(panels), 1)
+        axes = np.atleast_1d(grid.subplots(sharex=True))
+        for panel, (name, variable) in zip(axes, panels.items(), strict=True):
+            truth = observed.get(name) if isinstance(observed, Mapping) else observed
+            cases = _draw(panel, variable, truth)
+        _time_axis(axes[-1], cases)
+        place = next(
+            (f"{cases[key].item()}, " for key in ("name", "station") if key in cases.coords), ""
+        )
+        style.set_title(axes[0], f"{place}forecast from {times.format_date(cases['init'].values)}")
+        axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _draw(ax: Axes, forecast: Forecast, observed: xr.DataArray | None) -> xr.DataArray:
+    distribution = as_distribution(forecast)
+    quantiles = style.only_along(distribution.quantile(list(_LEVELS.values())), "lead", "quantile")
+    cases, x = quantiles.isel(quantile=0, drop=True), _positions(quantiles)
+    step = np.diff(np.sort(x)).min() if x.size > 1 else 1
+    ax.bxp(
+        [dict(zip(_LEVELS, row, strict=True)) for row in quantiles.values],
+        positions=x,
+        widths=step * min(0.6, 0.1 * (x.size + 1)),
+        showfliers=False,
+        patch_artist=True,
+        manage_ticks=False,
+        boxprops={"facecolor": "#b9d9ee", "edgecolor": style.COLOURS[1]},
+        medianprops={"color": style.COLOURS[1], "linewidth": 1.8},
+        whiskerprops={"color": style.COLOURS[1]},
+        capprops={"color": style.COLOURS[1]},
+        label="25-75 %, with\n5, 50 and 95 %",
+    )
+    if isinstance(forecast, xr.DataArray) and 0 in forecast["member"]:
+        control = style.only_along(forecast.sel(member=0), "lead")
+        ax.plot(x, control, color=style.COLOURS[5], marker=".", label="control", zorder=3)
+    if observed is not None:
+        ax.plot(x, pair(cases, observed)[1], "kD", markersize=5, label="observed", zorder=4)
+    ax.set(ylabel=style.axis_label(cases), xlim=(x.min() - 0.6 * step, x.max() + 0.6 * step))
+    ax.grid(axis="y", color=style.GRID)
+    return cases
+
+
+def _positions(cases: xr.DataArray) -> np.ndarray:
+    leads = cases["lead"].values
+    return leads if has_monthly_leads(cases) else times.to_seconds(leads) / 3600
+
+
+def _time_axis(ax: Axes, cases: xr.DataArray) -> None:
+    every = -(-cases.sizes["lead"] // _MOST_TICKS)
+    dates = valid_time(cases)[::every]
+    monthly = has_monthly_leads(cases)
+    labels = dates.dt.strftime("%b %Y" if monthly else "%d %b\n%H:%M").values
+    ax.set_xticks(_positions(cases)[::every], labels)
+    ax.set_xlabel("Month" if monthly else "Valid time (UTC)")

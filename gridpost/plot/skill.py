@@ -1,0 +1,112 @@
+"""Scores by lead, and by two labels at once."""
+
+import calendar
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gridpost.core.intervals import lead_labels, lead_lengths
+from gridpost.core.model import has_monthly_leads
+from gridpost.plot import style
+
+_MOST_TICKS = 12
+_MOST_NUMBERED_CELLS = 200
+
+
+def score_by_lead(
+    scores: xr.DataArray | Mapping[str, xr.DataArray], *, ax: Axes | None = None
+) -> Figure:
+    """A score against lead, with a line for each forecast; with one lead, a bar for each.
+
+    Args:
+        scores: A score with `preserve_dims="lead"`, or several by label.
+        ax: Where to draw.
+
+    Example:
+        >>> raw = gp.scores.crps(forecast, observed, preserve_dims="lead")
+        >>> figure = gp.plot.score_by_lead({"raw": raw})
+    """
+    by_label = {label: style.only_along(s, "lead") for label, s in style.named(scores).items()}
+    first = next(iter(by_label.values()))
+    with style.drawing(ax) as ax:
+        if first.size == 1:
+            _bars(ax, by_label, first)
+            return style.figure_of(ax)
+        for (label, score), line in zip(by_label.items(), style.line_styles(), strict=False):
+            ax.plot(_lead_numbers(score), score, label=label, **line)
+        if first.size <= _MOST_TICKS:
+            ax.set_xticks(_lead_numbers(first))
+        unit = "month; 1 is the start month" if has_monthly_leads(first) else "h"
+        ax.set(xlabel=f"Lead ({unit})", ylabel=style.axis_label(first))
+        ax.margins(x=0.08, y=0.1)
+        if first.attrs.get("perfect_score") == 0 and min(s.min() for s in by_label.values()) >= 0:
+            ax.set_ylim(bottom=0)
+        ax.grid(axis="y", color=style.GRID)
+        if any(by_label):
+            ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return style.figure_of(ax)
+
+
+def heat_map(
+    score: xr.DataArray, *, rows: str = "zone", columns: str = "month", ax: Axes | None = None
+) -> Figure:
+    """A score by zone and month, or by any two labels. Skill and errors with a sign diverge from 0.
+
+    Args:
+        score: A score with `group_by=["zone", "month"]`.
+        rows, columns: The two dimensions.
+        ax: Where to draw.
+
+    Example:
+        >>> score = gp.scores.crps(forecast, observed, group_by=["station", "month"])
+        >>> figure = gp.plot.heat_map(score, rows="station")
+    """
+    score = style.only_along(score, rows, columns)
+    values = score.values
+    with style.drawing(ax, (2.5 + 0.5 * values.shape[1], 1.3 + 0.4 * max(len(values), 3))) as ax:
+        if "skill" in str(score.name) or (values < 0).any():
+            low, high = style.centred_range(values)
+            image = ax.imshow(values, cmap="RdBu", vmin=low, vmax=high, aspect="auto")
+        else:
+            image = ax.imshow(values, cmap="viridis", aspect="auto")
+        for axis, dim in ((ax.yaxis, rows), (ax.xaxis, columns)):
+            labels = _tick_labels(score, dim)
+            every = -(-len(labels) // (2 * _MOST_TICKS))
+            axis.set_ticks(range(0, len(labels), every), labels[::every], parse_math=False)
+            axis.set_label_text(dim.capitalize())
+        ax.tick_params(length=0)
+        ax.spines[:].set_visible(False)
+        for row, column in np.argwhere(np.isfinite(values) & (values.size <= _MOST_NUMBERED_CELLS)):
+            value = values[row, column]
+            is_dark = np.dot(image.to_rgba(value)[:3], [0.3, 0.59, 0.11]) < 0.5
+            text = f"{value:.{2 if abs(value) < 10 else 0}f}"
+            colour = "white" if is_dark else "black"
+            ax.text(column, row, text, ha="center", va="center", size="small", color=colour)
+        style.figure_of(ax).colorbar(
+            image, ax=ax, label=style.axis_label(score), aspect=12, pad=0.02
+        )
+    return style.figure_of(ax)
+
+
+def _bars(ax: Axes, by_label: Mapping[str, xr.DataArray], first: xr.DataArray) -> None:
+    colours = [line["color"] for line, _ in zip(style.line_styles(), by_label, strict=False)]
+    positions = range(len(by_label))
+    bars = ax.barh(positions, [score.item() for score in by_label.values()], 0.6, color=colours)
+    ax.bar_label(bars, fmt="%.3g", padding=3)
+    ax.set_yticks(positions, list(by_label), parse_math=False)
+    ax.set_xlabel(f"{style.axis_label(first)}, lead {lead_labels(first)[0]}")
+    ax.margins(x=0.12, y=0.2)
+    ax.invert_yaxis()
+
+
+def _lead_numbers(score: xr.DataArray) -> list[float]:
+    return [lead.months or lead.seconds / 3600 for lead in lead_lengths(score)]
+
+
+def _tick_labels(score: xr.DataArray, dim: str) -> list[str]:
+    if dim == "month":
+        return [calendar.month_abbr[month] for month in score["month"].values]
+    return lead_labels(score) if dim == "lead" else [str(label) for label in score[dim].values]

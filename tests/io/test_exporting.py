@@ -1,0 +1,65 @@
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import gridpost as gp
+from gridpost.io import exporting
+from tests.synthetic import ensemble, on_grid, with_gaps
+
+
+@pytest.mark.parametrize("layout", [lambda array: array, on_grid])
+@pytest.mark.parametrize("which", [0, 1])
+def test_netcdf_opens_again_with_its_intervals(tmp_path, layout, which):
+    rain = layout(ensemble(starts=5, stations=4)[which].clip(0))
+    rain = rain.rename("pr").assign_attrs(units="mm", interval="P1D", cell_methods="time: sum")
+    gp.export(rain.chunk(), tmp_path / "rain.nc")
+    again = (gp.open_series if which else gp.open_forecast)(tmp_path / "rain.nc")["pr"]
+    np.testing.assert_array_equal(again, rain)
+    np.testing.assert_array_equal(again[rain.dims[0]], rain[rain.dims[0]])
+    assert again.attrs["interval"] == "P1D"
+    with netCDF4.Dataset(tmp_path / "rain.nc") as file:
+        stamp = file["time" if which else "valid_time"]
+        assert (file.Conventions, stamp.standard_name) == ("CF-1.10", "time")
+        assert set(np.diff(file[stamp.bounds][:]).flat) == {86400}
+
+
+def test_csv_has_a_row_for_each_valid_value(tmp_path, monkeypatch):
+    monkeypatch.setattr(exporting, "_ROWS_AT_ONCE", 20)
+    levels = with_gaps(gp.percentiles(ensemble(starts=9)[0], [10, 90]), 0.3)
+    gp.export(levels, tmp_path / "levels.csv")
+    table = pd.read_csv(tmp_path / "levels.csv")
+    assert list(table)[:4] == ["init", "lead_hours", "percentile", "station"]
+    np.testing.assert_allclose(table["value"], levels.values[levels.notnull().values])
+    first = table.query("lead_hours == 48").iloc[0]
+    assert pd.Timestamp(first["valid_time"]) - pd.Timestamp(first["init"]) == pd.Timedelta("48h")
+    assert set(table["units"]) == {"degC"}
+
+
+def test_csv_takes_model_calendars_and_single_scores(tmp_path):
+    time = xr.date_range("2000-02-30", periods=1, calendar="360_day")
+    data = xr.Dataset({"pr": ("time", [1.5]), "crps": 0.25}, {"time": time})
+    gp.export(data, tmp_path / "mixed.csv")
+    lines = (tmp_path / "mixed.csv").read_text("utf-8-sig").splitlines()
+    assert lines[1:] == ["2000-02-30T00:00:00,pr,1.5,", ",crps,0.25,"]
+
+
+def test_text_that_would_run_in_a_spreadsheet_is_made_inert(tmp_path):
+    names = ["=cmd()", " +x", "-5", "a;=b", "@me", "007", 'say "hi", twice']
+    gp.export(xr.DataArray(-np.ones(7), {"station": names}), tmp_path / "names.csv")
+    table = pd.read_csv(tmp_path / "names.csv", dtype={"station": str})
+    assert table["station"].tolist() == ["'=cmd()", "' +x", "-5", "a;'=b", "'@me", *names[-2:]]
+    assert (table["value"] == -1).all()
+
+
+def test_a_file_is_replaced_only_on_request_and_only_whole(tmp_path):
+    target, values = tmp_path / "kept.csv", xr.DataArray([1.0], dims="x")
+    target.write_text("old")
+    with pytest.raises(gp.GridpostError, match="overwrite=True"):
+        gp.export(values, target)
+    with pytest.raises(gp.GridpostError, match="clashes"):
+        gp.export(values.assign_coords(value=1), target, overwrite=True)
+    assert (target.read_text(), list(tmp_path.iterdir())) == ("old", [target])
+    with pytest.raises(gp.GridpostError, match=r"gp\.percentiles"):
+        gp.export(gp.Normal(values, 1.0), tmp_path / "dist.nc")
