@@ -1,0 +1,87 @@
+"""The forecasts that a run compares, and the cases that all of them have."""
+
+import datetime
+from dataclasses import dataclass
+from enum import Enum
+from functools import reduce
+from operator import and_
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+import gridpost as gp
+from gridpost.core.errors import RecipeError, listing
+from gridpost.core.families import Forecast, as_distribution
+from gridpost.core.times import DAY, date_keys, format_span
+from gridpost.workflows.forecast_recipe import Verify
+from gridpost.workflows.job import held
+from gridpost.workflows.recipe import blaming
+
+
+class Sample(Enum):
+    """How the scored cases relate to the training cases: a table's title, and a caveat."""
+
+    HELD_BACK = "Out-of-sample scores", "No forecast was trained on its own observation."
+    TRAINING = "In-sample scores", "These are the training cases: a backtest gives the real skill."
+    STORED = "Scores", "Cases that the stored fit was trained on, if any, are in-sample."
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One post-processed forecast, and the raw ensemble that it came from."""
+
+    label: str
+    result: Forecast
+    members: xr.DataArray
+    raw: xr.DataArray
+    raw_label: str = "raw"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    candidates: list[Candidate]
+    observed: xr.DataArray  # the whole series
+    paired: xr.DataArray  # on the forecast's axes
+    in_period: xr.DataArray
+    truth: xr.DataArray  # `paired`, in the period and where every forecast has a value
+    zone: str | None  # the coordinate that holds the zones
+    sample: Sample
+
+    @classmethod
+    def of(
+        cls, candidates: list[Candidate], observed: xr.DataArray, settings: Verify, sample: Sample
+    ) -> Self:
+        with blaming("observations"):
+            raw, paired = gp.pair(candidates[0].raw, observed)
+        in_period = _in_period(raw["valid_time"], settings)
+        valid = [as_distribution(each.result).mean().notnull().variable for each in candidates]
+        truth = held(paired.where(reduce(and_, valid, in_period.variable)))
+        if not truth.notnull().any():
+            raise RecipeError(
+                "verify: no case has both a post-processed forecast and an observation. The "
+                f"forecasts are for {format_span(raw['valid_time'].values)}: check the period, "
+                "and that the training window is shorter than the archive."
+            )
+        zone = settings.zones if settings.zones in truth.coords else None
+        if zone is None and "zones" in settings.model_fields_set:
+            known = [name for name, coord in truth.coords.items() if coord.dims == ("station",)]
+            raise RecipeError(
+                f"verify.zones: the stations have no column {settings.zones!r}, only {listing(known)}."
+            )
+        return cls(candidates, observed, paired, in_period, truth, zone, sample)
+
+    @property
+    def forecasts(self) -> dict[str, Forecast]:
+        """All that is scored, by label, the raw ones first."""
+        raws: dict[str, Forecast] = {each.raw_label: each.raw for each in self.candidates}
+        return raws | {each.label: each.result for each in self.candidates}
+
+
+def _in_period(valid_time: xr.DataArray, settings: Verify) -> xr.DataArray:
+    def key(date: datetime.date) -> np.ndarray:
+        return date_keys(np.array(date, "M8[s]"))
+
+    keys = date_keys(valid_time.values)
+    first, last = key(settings.start or datetime.date.min), key(settings.end or datetime.date.max)
+    return valid_time.copy(data=(keys >= first) & (keys < last + DAY))

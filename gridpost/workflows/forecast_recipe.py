@@ -1,0 +1,97 @@
+"""The keys of a `forecast` recipe."""
+
+import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridpost.scores.products import STANDARD_PERCENTILES
+from gridpost.workflows.schema import (
+    ForecastFiles,
+    KeyMistake,
+    Length,
+    MethodTable,
+    Section,
+    SeriesFiles,
+    StationFiles,
+    Texts,
+    TrainingTable,
+)
+
+# For each mode, the keys that it needs and the keys that it cannot use.
+_MODES = {
+    "backtest": (("observations", "method", "training"), ("fit",)),
+    "fit": (("observations", "method"), ("training", "fit")),
+    "apply": (("fit",), ("method", "training", "realtime")),
+}
+
+
+class Reorder(Section):
+    name: Literal["ecc"] = "ecc"
+    sampling: Literal["equal", "random", "stratified"] = "equal"
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Joint(Section):
+    """A set of stations to score as one vector; by default, those with no gaps."""
+
+    name: str | None = None
+    stations: Annotated[Texts, Field(min_length=2)] | None = None
+
+
+class Verify(Section):
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    joint: list[Joint] = Field(default_factory=list)
+    thresholds: Annotated[list[float], Field(min_length=1)] | None = None
+    of: Literal["mean", "median", "members"] = "mean"
+    probabilities: Literal["count", "normal", "gamma"] = "count"
+    zones: str = "zone"
+    shuffles: Annotated[int, Field(ge=1)] = 100
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.end < self.start:
+            raise KeyMistake("end", f"{self.end} is before the start, {self.start}.")
+        return self
+
+
+class Products(Section):
+    thresholds: Annotated[list[float], Field(min_length=1)] | None = None
+    percentiles: Annotated[list[Annotated[float, Field(ge=0, le=100)]], Field(min_length=1)] = (
+        Field(default_factory=lambda: [float(percent) for percent in STANDARD_PERCENTILES])
+    )
+    terciles: bool = False
+    export: list[Literal["csv", "netcdf"]] = Field(default_factory=list)
+
+
+class ForecastRecipe(Section):
+    workflow: Literal["forecast"]
+    title: str | None = None
+    mode: Literal["backtest", "fit", "apply"] = "backtest"
+    variable: str
+    leads: Annotated[list[Length], Field(min_length=1)] | None = None
+    fit: str | None = None
+    forecast: ForecastFiles
+    observations: SeriesFiles | None = None
+    realtime: ForecastFiles | None = None
+    stations: StationFiles | None = None
+    method: MethodTable | None = None
+    training: TrainingTable | None = None
+    reorder: Reorder = Reorder()
+    verify: Verify = Verify()
+    products: Products | None = None
+    outline: str | None = None
+
+    @model_validator(mode="after")
+    def _suits_its_mode(self) -> Self:
+        needed, unused = _MODES[self.mode]
+        for key in needed:
+            if getattr(self, key) is None:
+                raise KeyMistake(key, f"this key is required when mode is {self.mode!r}.")
+        for key in unused:
+            if getattr(self, key) is not None:
+                raise KeyMistake(key, f"mode {self.mode!r} does not use this key. Remove it.")
+        if self.products and self.products.terciles and self.observations is None:
+            raise KeyMistake("products.terciles", "terciles come from an [observations] table.")
+        return self

@@ -1,0 +1,138 @@
+"""The `regrid` workflow: open files, move them to a grid or to stations, and write them."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import xarray as xr
+from pydantic import Field, model_validator
+
+import gridpost as gp
+from gridpost.core.model import space_dims
+from gridpost.io.description import describe
+from gridpost.plot.maps import has_positions
+from gridpost.workflows.inputs import Inputs
+from gridpost.workflows.job import Job
+from gridpost.workflows.recipe import blaming, checked
+from gridpost.workflows.report import SCORE_COLUMNS, Report
+from gridpost.workflows.schema import Files, ForecastFiles, KeyMistake, Section, Texts
+
+Bounds = Annotated[list[float], Field(min_length=2, max_length=2)]
+_MOST_MAPS = 4
+
+
+class Grid(Section):
+    """The grid of a file, or a regular one."""
+
+    like: str | None = None
+    lat: Bounds | None = None
+    lon: Bounds | None = None
+    step: float | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        for key in ("lat", "lon", "step"):
+            if (getattr(self, key) is None) == (self.like is None):
+                raise KeyMistake(key, "give either like, or all of lat, lon and step.")
+        return self
+
+    def open(self, job: Job) -> xr.Dataset:
+        if self.like is None:
+            return gp.regular_grid(**self.model_dump(exclude={"like"}))
+        found = describe(job.input(self.like))
+        reader = gp.open_forecast if found.kind == "forecast" else gp.open_series
+        return reader(job.input(self.like))
+
+
+class RegridRecipe(Section):
+    workflow: Literal["regrid"]
+    title: str | None = None
+    variables: Texts | None = None
+    input: ForecastFiles
+    grid: Grid | None = None
+    stations: Files | None = None
+    method: Literal["bilinear", "nearest", "inverse_distance", "conservative"] = "bilinear"
+    min_valid: float = 0.5
+    lapse_rate: float | None = None
+    output: str = "regridded.zarr"
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if (self.grid is None) == (self.stations is None):
+            raise KeyMistake("grid", "give one target: either a grid or stations.")
+        if Path(self.output).suffix not in (".zarr", ".nc", ".csv"):
+            raise KeyMistake("output", "the name must end in .zarr, .nc or .csv.")
+        return self
+
+
+def run_regrid(recipe: RegridRecipe, job: Job) -> None:
+    result = _regrid(recipe, job)
+    with job.stage("Summarising"):
+        _summarise(job.report, recipe, result)
+
+
+def regrid_files(
+    job: Job,
+    files: list[str],
+    output: str,
+    target: dict[str, Any],
+    method: str,
+    variables: list[str] | None,
+    lapse_rate: float | None,
+) -> None:
+    """The workflow without a recipe or a report, for the command line."""
+    given = {
+        key: list(v) if isinstance(v, tuple) else v for key, v in target.items() if v is not None
+    }
+    stations = given.pop("stations", None)
+    table = {"workflow": "regrid", "input": {"files": files}, "output": output, "method": method}
+    table |= {"variables": variables, "lapse_rate": lapse_rate, "grid": given or None}
+    table |= {"stations": stations and {"files": stations}}
+    _regrid(checked(RegridRecipe, table, Path("options")), job)
+
+
+def _regrid(recipe: RegridRecipe, job: Job) -> xr.Dataset:
+    job.claim(recipe.output)
+    inputs, source = Inputs(job, None), recipe.input
+    with job.stage("Reading"):
+        with blaming("input"):
+            is_forecast = source.start is not None or source.lead is not None
+            is_forecast |= describe([job.input(name) for name in source.files]).kind == "forecast"
+        data = inputs.dataset("input", source, recipe.variables, is_forecast)
+        options: dict[str, Any] = {"min_valid": recipe.min_valid, "lapse_rate": recipe.lapse_rate}
+        if recipe.lapse_rate is not None and "orog" not in data:
+            options["orog"] = inputs.terrain("input", source, is_forecast)
+    with job.stage("Regridding"):
+        if recipe.grid is not None:
+            with blaming("grid"):
+                result = gp.regrid(data, recipe.grid.open(job), recipe.method, **options)
+        else:
+            assert recipe.stations is not None
+            with blaming("stations"):
+                result = gp.to_stations(
+                    data, inputs.listed(recipe.stations), recipe.method, **options
+                )
+        if recipe.output.endswith(".zarr"):
+            return job.store(result, recipe.output)
+        job.export(result, recipe.output)
+        return result
+
+
+def _summarise(report: Report, recipe: RegridRecipe, result: xr.Dataset) -> None:
+    measures = {"minimum": result.min(), "mean": result.mean(), "maximum": result.max()}
+    measures["missing %"] = 100 * result.isnull().mean()
+    table = xr.concat([m.reset_coords(drop=True) for m in measures.values()], "measure").compute()
+    frame = table.to_pandas().T.set_axis(list(measures), axis=1).astype(float)
+    frame.insert(0, "units", [result[name].attrs.get("units", "") for name in frame.index])
+    frame = frame.rename_axis("variable").reset_index()
+    report.tables["The result"] = frame
+    rows = frame.rename(columns={"variable": "forecast"}).melt(
+        ["forecast", "units"], var_name="score"
+    )
+    report.scores.append(rows.reindex(columns=SCORE_COLUMNS))
+    places = " by ".join(f"{result.sizes[dim]:,} {dim}" for dim in space_dims(result))
+    report.answer = f"{', '.join(map(str, result))} moved to {places} ({recipe.method})."
+    for array in list(result.values())[:_MOST_MAPS]:
+        if has_positions(array):
+            first = array.isel({dim: 0 for dim in array.dims if dim not in space_dims(array)})
+            with report.figure(str(array.name), "The first field.", (7.5, 5.4)) as (ax,):
+                gp.plot.field_map(first, ax=ax)

@@ -1,0 +1,126 @@
+"""The report of a run: one HTML file that needs nothing else, and the scores as CSV."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gridpost.core.errors import GridpostWarning
+from gridpost.core.provenance import __version__
+from gridpost.io.exporting import replacing, write_csv
+
+REPORT_FILES = ("scores.csv", "report.html")
+SCORE_COLUMNS = [
+    "forecast",
+    "score",
+    "lead",
+    "zone",
+    "month",
+    "threshold",
+    "value",
+    "units",
+    "cases",
+]
+_DOTS_PER_INCH = 130
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    png: str  # base64
+    width: int  # CSS pixels
+
+
+@dataclass
+class Report:
+    """What a run found, in the order in which a reader needs it."""
+
+    title: str = ""
+    answer: str = ""
+    evidence: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    pictures: list[Picture] = field(default_factory=list)
+    scores: list[pd.DataFrame] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    recipe: str = ""
+    inputs: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    @contextmanager
+    def noting_warnings(self) -> Iterator[None]:
+        """Turn gridpost's warnings into notes. Others are shown as usual."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", GridpostWarning)
+            show_other = warnings.showwarning
+
+            def show(message: Any, category: type[Warning], *where: Any) -> None:
+                if issubclass(category, GridpostWarning):
+                    self.note(str(message))
+                else:
+                    show_other(message, category, *where)
+
+            warnings.showwarning = show  # type: ignore[assignment]
+            yield
+
+    @contextmanager
+    def figure(
+        self, title: str, caption: str, size: tuple[float, float], rows: int = 1, columns: int = 1
+    ) -> Iterator[Any]:
+        """A flat array of axes, each of `size` inches. What is drawn on them joins the report."""
+        figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
+        axes = figure.subplots(rows, columns, squeeze=False).ravel()
+        yield axes
+        for unused in (ax for ax in axes if not ax.has_data()):
+            unused.set_visible(False)
+        image = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # it shows as a box
+            figure.savefig(image, format="png", dpi=_DOTS_PER_INCH)
+        encoded = base64.b64encode(image.getvalue()).decode()
+        self.pictures.append(Picture(title, caption, encoded, round(90 * size[0] * columns)))
+
+    def write(self, folder: Path) -> list[Path]:
+        scores, page = (folder / name for name in REPORT_FILES)
+        frames = self.scores or [pd.DataFrame(columns=SCORE_COLUMNS)]
+        write_csv([pd.concat(frames, ignore_index=True)], scores)
+        pages = jinja2.Environment(
+            loader=jinja2.PackageLoader(__package__),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+        )
+        pages.filters["cell"] = cell_text
+        made = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
+        html = pages.get_template("report.html").render(vars(self), version=__version__, made=made)
+        with replacing(page) as partial:
+            partial.write_text(html, encoding="utf-8")
+        return [scores, page]
+
+
+def cell_text(value: object, column: str = "") -> str:
+    """A table's value, with no more digits than a reader can use."""
+    if isinstance(value, int):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return "-"
+    if column.split()[:1] == ["p"]:
+        return f"{value:.3f}" if value >= 0.001 else "<0.001"
+    if column.endswith("%"):
+        return f"{value:.1f}"
+    if 0 < abs(value) < 1e-3:
+        return f"{value:.1e}"
+    return f"{value:,.{4 if abs(value) < 10 else 2 if abs(value) < 1000 else 0}f}"

@@ -1,0 +1,34 @@
+"""Run a recipe."""
+
+from pathlib import Path
+from typing import Any
+
+from gridpost.core.errors import RecipeError
+from gridpost.workflows.forecast import run_forecast
+from gridpost.workflows.forecast_recipe import ForecastRecipe
+from gridpost.workflows.job import Job
+from gridpost.workflows.recipe import checked, read_toml
+from gridpost.workflows.regrid import RegridRecipe, run_regrid
+from gridpost.workflows.report import REPORT_FILES
+from gridpost.workflows.schema import suggestion
+
+WORKFLOWS: dict[str, tuple[Any, Any]] = {
+    "forecast": (ForecastRecipe, run_forecast),
+    "regrid": (RegridRecipe, run_regrid),
+}
+
+
+def run_recipe(path: Path, job: Job) -> None:
+    """Check the recipe, then run it. The report and the paths written are left in `job`."""
+    job.report.recipe, table = read_toml(path)
+    name = table.get("workflow")
+    if not isinstance(name, str) or name not in WORKFLOWS:
+        problem = "this key is required" if name is None else f"{name!r} is not known"
+        raise RecipeError(f"{path}: workflow: {problem}. {suggestion(str(name), WORKFLOWS)}")
+    schema, workflow = WORKFLOWS[name]
+    recipe = checked(schema, table, path)
+    job.report.title = recipe.title or path.stem
+    job.claim(*REPORT_FILES)
+    with job.report.noting_warnings():
+        workflow(recipe, job)
+    job.written += job.report.write(job.out)

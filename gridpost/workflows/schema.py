@@ -1,0 +1,136 @@
+"""The parts that recipes share. Their keys are the arguments of the Python interface."""
+
+import dataclasses
+import datetime
+import difflib
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+import gridpost
+from gridpost.core.errors import InputError, listing
+from gridpost.core.intervals import Interval
+from gridpost.core.method import Method
+from gridpost.core.training import Training
+
+
+class KeyMistake(ValueError):
+    """A mistake that belongs to one key of the table being checked."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    spellings = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), spellings, n=1)
+    if close:
+        return f"Did you mean {spellings[close[0]]!r}?"
+    return f"The choices are {listing(spellings.values(), limit=30)}."
+
+
+def _refuse_unknown(keys: Iterable[str], known: Iterable[str]) -> None:
+    known = list(known)
+    for key in keys:
+        if key not in known:
+            raise KeyMistake(key, f"this key is not known. {suggestion(key, known)}")
+
+
+class Section(BaseModel):
+    """A table of a recipe. Unknown keys and values of the wrong type are mistakes."""
+
+    model_config = ConfigDict(frozen=True, strict=True, arbitrary_types_allowed=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict):
+            _refuse_unknown(table, cls.model_fields)
+        return table
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _build(table: Any, base: type) -> Any:
+    """The method or scheme that a table names, with the table's other keys as its arguments."""
+    if not isinstance(table, dict):
+        raise ValueError('write a table here, with a key such as name = "EMOS" or "Rolling".')
+    exported = (getattr(gridpost, name) for name in gridpost.__all__ if name[0].isupper())
+    classes = {
+        found.__name__: found
+        for found in exported
+        if isinstance(found, type) and issubclass(found, base) and dataclasses.is_dataclass(found)
+    }
+    settings = dict(table)
+    name = settings.pop("name", None)
+    if name is None:
+        raise KeyMistake("name", f"this key is required. {suggestion('', classes)}")
+    matches = [cls for key, cls in classes.items() if key.lower() == str(name).lower()]
+    if not matches:
+        raise KeyMistake("name", f"{name!r} is not known. {suggestion(str(name), classes)}")
+    fields = dataclasses.fields(matches[0])
+    _refuse_unknown(settings, (field.name for field in fields))
+    for field in fields:
+        if field.default is dataclasses.MISSING and field.name not in settings:
+            raise KeyMistake(field.name, "this key is required.")
+    try:
+        return matches[0](**settings)
+    except InputError as error:
+        # Messages about an argument start with its name.
+        key = next((key for key in settings if str(error).startswith(key)), "name")
+        raise KeyMistake(key, str(error)) from None
+
+
+Texts = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+Length = Annotated[Interval, BeforeValidator(Interval.parse)]
+MethodTable = Annotated[Method, BeforeValidator(lambda table: _build(table, Method))]
+TrainingTable = Annotated[Training, BeforeValidator(lambda table: _build(table, Training))]
+
+
+class Files(Section):
+    """Files, and the keywords that every table reader takes."""
+
+    files: Texts
+    columns: dict[str, str | list[str]] | None = None
+    missing: Annotated[list[str | float], BeforeValidator(_as_list)] | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | int | None = None
+
+    def keywords(self, reader: type["Files"]) -> dict[str, Any]:
+        """The keys that were set, of those that `reader` declares."""
+        return self.model_dump(
+            include=set(reader.model_fields) - {"files", "aggregate"}, exclude_none=True
+        )
+
+
+class Aggregate(Section):
+    period: str
+    start_hour: float | None = None
+    start_month: int | None = None
+    statistic: str | None = None
+    min_coverage: float = 1.0
+
+
+class SeriesFiles(Files):
+    aggregate: Aggregate | None = None
+    units: str | dict[str, str] | None = None
+    interval: str | dict[str, str] | None = None
+    accumulation: str | dict[str, str] | None = None
+    date_format: str | None = None
+    calendar: str | None = None
+    utc_offset: float | str | None = None
+
+
+class ForecastFiles(SeriesFiles):
+    start: str | datetime.date | dict[str, str | datetime.date] | None = None
+    lead: str | None = None
+
+
+class StationFiles(Files):
+    interpolation: Literal["bilinear", "nearest", "inverse_distance"] = "bilinear"
+    lapse_rate: float | None = None

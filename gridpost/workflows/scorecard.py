@@ -1,0 +1,157 @@
+"""All the scores of a forecast run, as arrays and as the rows of scores.csv."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import gridpost as gp
+from gridpost.core.families import Forecast, as_distribution
+from gridpost.core.intervals import lead_labels
+from gridpost.core.thresholds import Values
+from gridpost.scores.reduction import Reduction, ratio
+from gridpost.workflows.comparison import Comparison
+from gridpost.workflows.forecast_recipe import Verify
+from gridpost.workflows.job import held
+from gridpost.workflows.report import SCORE_COLUMNS
+
+Grouping = tuple[str, ...]
+_WITH_TRUE_ZERO = ("pr", "sfcWind", "rsds", "sund")
+_FEWEST_CLIMATE_YEARS = 5
+
+
+@dataclass
+class Scorecard:
+    """Scores by forecast and grouping, and what the figures and the verdict need."""
+
+    crps: dict[str, xr.DataArray]  # of each case
+    groups: dict[tuple[str, Grouping], xr.Dataset]
+    histograms: dict[str, xr.DataArray]
+    reliability: dict[str, xr.Dataset]
+
+    def rows(self, zone: str | None) -> pd.DataFrame:
+        """Tidy rows. "all" stands where a grouping does not split the cases."""
+        frames = []
+        for (label, _), scores in self.groups.items():
+            if "lead" in scores.dims:
+                scores = scores.assign_coords(lead=lead_labels(scores))
+            scores = scores.reset_coords(drop=True)
+            for name, score in scores.drop_vars("cases").items():
+                table = xr.Dataset({"value": score, "cases": scores["cases"]})
+                frame = table.expand_dims("_row").to_dataframe().dropna().reset_index()
+                frames.append(
+                    frame.assign(forecast=label, score=name, units=score.attrs.get("units"))
+                )
+        rows = pd.concat(f.astype({c: object for c in ("month",) if c in f}) for f in frames)
+        rows = rows.rename(columns={zone: "zone"}).reindex(columns=SCORE_COLUMNS)
+        return rows.astype(dict.fromkeys(["lead", "zone", "month"], object)).fillna(
+            dict.fromkeys(["lead", "zone", "month"], "all")
+        )
+
+
+def score_all(comparison: Comparison, settings: Verify) -> Scorecard:
+    """Everything in one pass over the data."""
+    truth, forecasts = comparison.truth, comparison.forecasts
+    events = _event_thresholds(comparison, settings)
+    crps = {
+        label: held(gp.scores.crps(forecast, truth, preserve_dims="all"))
+        for label, forecast in forecasts.items()
+    }
+    raw_of = {each.label: each.raw_label for each in comparison.candidates}
+    climate = _climatology(comparison, events)
+    zones = (comparison.zone,) if comparison.zone else ()
+    groups, histograms, reliability = {}, {}, {}
+    for label, forecast in forecasts.items():
+        chances = forecast
+        if isinstance(forecast, xr.DataArray) and settings.probabilities != "count":
+            chances = held(gp.fit_members(forecast, settings.probabilities))
+        cases = _CaseScores(forecast, chances, truth, events, settings.of, crps[label])
+        for grouping in ((), ("lead",), (*zones, "month"), (*zones, "lead", "month")):
+            groups[label, grouping] = cases.grouped(
+                grouping, crps.get(raw_of.get(label, "")), climate
+            )
+        is_ensemble = isinstance(forecast, xr.DataArray)
+        histogram: Any = gp.scores.rank_histogram if is_ensemble else gp.scores.pit_histogram
+        histograms[label] = histogram(forecast, truth)
+        reliability[label] = gp.scores.reliability_table(chances, truth, events)
+    return Scorecard(crps, *dask.compute(groups, histograms, reliability))
+
+
+class _CaseScores:
+    """One forecast's scores of single cases, which all groupings share."""
+
+    def __init__(
+        self,
+        forecast: Forecast,
+        chances: Forecast,
+        truth: xr.DataArray,
+        events: Values,
+        of: str,
+        crps: xr.DataArray,
+    ) -> None:
+        distribution = as_distribution(forecast)
+        self.truth, self.events = truth, events
+        self.of = "members" if of == "members" and isinstance(forecast, xr.DataArray) else "mean"
+        point = distribution.median() if of == "median" else distribution.mean()
+        self.point = forecast if self.of == "members" else held(point)
+        self.normal = held(gp.Normal(distribution.mean(), distribution.std()))
+        interval = held(gp.scores.interval_coverage(forecast, truth, preserve_dims="all"))
+        self.means = {
+            "crps": crps,
+            "brier": held(gp.scores.brier(chances, truth, events, preserve_dims="all")),
+            "coverage_90": interval["coverage"].assign_attrs(units="1"),
+            "width_90": interval["width"].assign_attrs(units=crps.attrs.get("units")),
+        }
+
+    def grouped(
+        self, grouping: Grouping, raw: xr.DataArray | None, climate: dict[str, xr.DataArray]
+    ) -> xr.Dataset:
+        by: dict[str, Any] = {"group_by": grouping}
+        reduction = Reduction(self.truth, None, None, None, grouping)
+        scores = {name: reduction.mean(v).assign_attrs(v.attrs) for name, v in self.means.items()}
+        scores["cases"] = reduction.total(self.truth.notnull()).astype(np.int64)
+        references = {"crps_skill_against_raw": ("crps", raw)} if raw is not None else {}
+        references |= {f"{n}_skill_against_climatology": (n, v) for n, v in climate.items()}
+        for name, (score, theirs) in references.items():
+            ours = self.means[score]
+            both = [
+                reduction.total(a.where(b.notnull())) for a, b in ((ours, theirs), (theirs, ours))
+            ]
+            scores[name] = (1 - ratio(*both)).assign_attrs(long_name="skill", units="1")
+        point_scores = [gp.scores.mean_error, gp.scores.mae, gp.scores.rmse, gp.scores.correlation]
+        if self.truth.name in _WITH_TRUE_ZERO:
+            point_scores += [gp.scores.relative_rmse, gp.scores.ratio_of_means]
+        for point_score in point_scores:
+            result = point_score(self.point, self.truth, of=self.of, **by)
+            scores[str(result.name)] = result
+        table = gp.scores.contingency(self.point, self.truth, self.events, of=self.of, **by)
+        scores["frequency_bias"] = table["frequency_bias"].assign_attrs(units="1")
+        spread = gp.scores.spread_error(self.normal, self.truth, **by)
+        scores["spread_over_error"] = spread["ratio"].assign_attrs(units="1")
+        return xr.Dataset({name: score.reset_coords(drop=True) for name, score in scores.items()})
+
+
+def _event_thresholds(comparison: Comparison, settings: Verify) -> Values:
+    """The recipe's thresholds; or else the observed mean of each place and calendar month."""
+    if settings.thresholds is not None:
+        return settings.thresholds
+    places = [dim for dim in comparison.paired.dims if dim not in ("init", "lead")]
+    reduction = Reduction(comparison.paired, None, map(str, places), None, "month")
+    return held(reduction.mean(comparison.paired))
+
+
+def _climatology(comparison: Comparison, events: Values) -> dict[str, xr.DataArray]:
+    """The climatology's scores of each case, if the observations span several years."""
+    observed, truth = comparison.observed, comparison.truth
+    if np.unique(observed["time"].dt.year).size < _FEWEST_CLIMATE_YEARS:
+        return {}
+    # It has many members, so it goes through in chunks even where the observations are small.
+    members = gp.scores.climatology(comparison.candidates[0].raw, observed.chunk())
+    scores = {
+        "crps": gp.scores.crps(members, truth, preserve_dims="all"),
+        "brier": gp.scores.brier(members, truth, events, preserve_dims="all"),
+    }
+    return dict(held(xr.Dataset(scores)))

@@ -1,0 +1,135 @@
+"""Verify a forecast run: the verdict, the tables and the figures of its report."""
+
+import dask
+import pandas as pd
+import xarray as xr
+
+import gridpost as gp
+from gridpost.core.errors import listing
+from gridpost.core.intervals import lead_labels
+from gridpost.core.model import space_dims
+from gridpost.core.times import format_span
+from gridpost.plot.style import unit_text
+from gridpost.workflows.comparison import Candidate, Comparison
+from gridpost.workflows.forecast_recipe import ForecastRecipe
+from gridpost.workflows.job import Job
+from gridpost.workflows.joint import verify_jointly
+from gridpost.workflows.report import Report
+from gridpost.workflows.score_figures import draw_scores
+from gridpost.workflows.scorecard import Scorecard, score_all
+
+_STATUS_NOTES = {
+    gp.Status.UNTRAINED: "gave no forecast, as their window was not yet full or had no data",
+    gp.Status.SHORT_WINDOW: "had few cases, and fell back on a simpler model",
+    gp.Status.NO_SPREAD: "saw no spread in the ensemble",
+    gp.Status.NOT_CONVERGED: "did not converge",
+}
+
+
+def verify(job: Job, recipe: ForecastRecipe, comparison: Comparison) -> dict[str, float]:
+    """Fill the report. Returns each forecast's mean CRPS."""
+    report = job.report
+    with job.stage("Verifying"):
+        card = score_all(comparison, recipe.verify)
+        overall = {label: card.groups[label, ()]["crps"].item() for label in comparison.forecasts}
+        best = min(comparison.candidates, key=lambda candidate: overall[candidate.label])
+        _give_verdict(report, comparison, card, best)
+        _tabulate(report, comparison, card)
+        report.scores.append(card.rows(comparison.zone))
+        _note_dropped_cases(report, comparison)
+        for candidate in comparison.candidates:
+            note_statuses(report, candidate)
+    with job.stage("Drawing"):
+        outline = job.input(recipe.outline) if recipe.outline else None
+        draw_scores(report, comparison, card, best, outline)
+        for joint in recipe.verify.joint:
+            verify_jointly(report, comparison, best, joint, recipe.verify.shuffles)
+    return overall
+
+
+def note_statuses(report: Report, candidate: Candidate) -> None:
+    if not isinstance(candidate.result, gp.Distribution) or candidate.result.fits is None:
+        return
+    status = candidate.result.fits["status"]
+    counts = dask.compute(*((status == outcome).sum() for outcome in _STATUS_NOTES))
+    for count, what in zip(counts, _STATUS_NOTES.values(), strict=True):
+        if count:
+            report.note(f"{candidate.label}: {int(count):,} of {status.size:,} fits {what}.")
+
+
+def _give_verdict(report: Report, comparison: Comparison, card: Scorecard, best: Candidate) -> None:
+    raw, ours = (card.groups[label, ()] for label in (best.raw_label, best.label))
+    before, after = raw["crps"].item(), ours["crps"].item()
+    saved = gp.scores.bootstrap_interval(card.crps[best.raw_label], card.crps[best.label]).compute()
+    gain, low, high = (
+        100 * saved[key].item() / (before or 1) for key in ("difference", "low", "high")
+    )
+    verdict = "helped" if low > 0 else "did harm" if high < 0 else "made no clear difference"
+    units = unit_text(ours["crps"].attrs.get("units"))
+    report.answer = (
+        f"{best.label} {verdict}: the mean CRPS went from {before:.3f} to {after:.3f} {units}, "
+        f"{abs(gain):.1f} % {'lower' if gain >= 0 else 'higher'}."
+    )
+    dates = int(saved["count"])
+    if pd.isna(low):
+        report.evidence.append("There are too few starts to say how sure that is.")
+    else:
+        report.evidence.append(
+            f"With 95 % confidence the gain lies between {low:.1f} and {high:.1f} % "
+            f"(block bootstrap over {dates:,} starts)."
+        )
+    if (name := "crps_skill_against_climatology") in ours:
+        report.evidence.append(
+            f"Its skill against the climatology of the other years is {ours[name].item():.2f}, "
+            f"and that of the raw ensemble {raw[name].item():.2f} (1 is perfect, 0 no better)."
+        )
+    truth = comparison.truth
+    scored = truth.notnull().any([dim for dim in truth.dims if dim not in ("init", "lead")])
+    period = format_span(truth["valid_time"].values[scored.transpose("init", "lead").values])
+    report.evidence.append(f"{int(ours['cases']):,} cases, {period}. {comparison.sample.value[1]}")
+
+
+def _tabulate(report: Report, comparison: Comparison, card: Scorecard) -> None:
+    tables, places = [], [d for d in comparison.truth.dims if d not in ("init", "lead")]
+    for candidate in comparison.candidates:
+        labels = candidate.raw_label, candidate.label
+        raw, ours = (card.groups[label, ("lead",)] for label in labels)
+        by_date = [card.crps[label].mean(places) for label in labels]
+        columns = {
+            "cases": ours["cases"],
+            "raw CRPS": raw["crps"],
+            "CRPS": ours["crps"],
+            "gain %": 100 * ours["crps_skill_against_raw"],
+            "p (Wilcoxon)": gp.scores.wilcoxon(*by_date, reduce_dims="init")["p_value"],
+            "RMSE": ours["rmse"],
+        }
+        values = {name: column.values for name, column in columns.items()}
+        tables.append(
+            pd.DataFrame({"forecast": candidate.label, "lead": lead_labels(ours), **values})
+        )
+    units = unit_text(comparison.truth.attrs.get("units"))
+    report.tables[f"{comparison.sample.value[0]} ({units})"] = pd.concat(tables, ignore_index=True)
+
+
+def _note_dropped_cases(report: Report, comparison: Comparison) -> None:
+    observed = comparison.paired.notnull() & comparison.in_period
+    in_period = comparison.in_period.broadcast_like(observed)
+    counts = xr.Dataset({"all": in_period, "seen": observed, "scored": comparison.truth.notnull()})
+    everything, seen, scored = (int(count) for count in counts.sum().compute().values())
+    if scored < everything:
+        report.note(
+            f"Not scored, of {everything:,} cases in the period: {everything - seen:,} without an "
+            f"observation, and {seen - scored:,} without a forecast."
+        )
+    if space_dims(observed) != ("station",):
+        return
+    stations = comparison.paired.indexes["station"]
+    has_data = comparison.paired.notnull().any([d for d in observed.dims if d != "station"]).values
+    if not has_data.all():
+        report.note(
+            f"Stations without any matching observation: {listing(stations[~has_data], 20)}."
+        )
+    if (
+        unmatched := comparison.observed.indexes.get("station", stations).difference(stations)
+    ).size:
+        report.note(f"Stations with observations but no forecast: {listing(unmatched, 20)}.")

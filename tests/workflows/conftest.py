@@ -1,0 +1,42 @@
+import sys
+
+import pytest
+
+from gridpost import cli
+from gridpost.workflows.demo import prepare_demo
+from gridpost.workflows.job import Job
+from gridpost.workflows.run import run_recipe
+from tests.conftest import ROOT
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """A folder with the demo's synthetic files and recipes."""
+    return prepare_demo(tmp_path_factory.mktemp("demo")).parent
+
+
+@pytest.fixture
+def run_shipped(shared, tmp_path):
+    """Run a recipe of `recipes/` on the real files."""
+
+    def run(name):
+        job = Job(shared / "data", tmp_path / name)
+        run_recipe(ROOT / "recipes" / f"{name}.toml", job)
+        return job
+
+    return run
+
+
+@pytest.fixture
+def gridpost(monkeypatch, capsys, tmp_path):
+    """Run the command line in an empty folder; returns the exit code and all it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gridpost", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        printed = capsys.readouterr()
+        return stop.value.code, printed.out + printed.err
+
+    return run
