@@ -144,6 +144,14 @@ def test_t2_a_month_stamped_at_its_end_is_placed_by_its_bounds(tmp_path):
     assert_allclose(corner(pr), [31, 29])
 
 
+def test_t6_a_day_bounded_by_its_first_and_last_hour_is_a_whole_day(tmp_path):
+    time = ("time", [11.5, 35.5], {"units": "hours since 2024-01-01", "bounds": "edges"})
+    coords = {"time": time, "edges": (("time", "nv"), [[0.0, 23], [24, 47]])}
+    path = netcdf(tmp_path / "a.nc", {"tas": ("time", [1.0, 1], KELVIN)}, coords)
+    tas = gp.open_series(path)["tas"]
+    assert (tas.attrs["interval"], tas.time[0]) == ("P1D", STARTS[0])
+
+
 def test_three_hourly_means_are_stamped_at_their_end(tmp_path):
     path = cmip(tmp_path / "a.nc", 0, 2, calendar="standard", name="pr", step=0.125, values=1e-3)
     pr = gp.open_series(path)["pr"]

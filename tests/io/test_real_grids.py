@@ -7,6 +7,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gridpost as gp
@@ -106,6 +107,23 @@ def test_t2_era5_monthly_rain_is_the_total_of_its_own_month(shared):
         month = pd.Timestamp(str(field["validityDate"]))
         expected = field["values"] * 1000 * month.days_in_month
         assert_same(at_points(pr.sel(time=month), field), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "time_dims"),
+    [
+        ("reanalysis/era5_tp_monthly_jja_1993-2017.grib", ("time", "step")),
+        ("c3s/ecmwf51_tprate_forecast_may_2025.grib", ("time", "step")),
+        ("c3s/ecmwf51_tprate_forecast_may_2025.grib", ("verifying_time", "time")),
+        ("c3s/forecast_monthly_ukmo.grib", ("forecastMonth", "indexing_time")),
+    ],
+)
+def test_r5_t2_netcdf_made_by_cfgrib_reads_as_its_grib_does(shared, tmp_path, name, time_dims):
+    path, reader = shared / "data" / name, gp.open_forecast if "c3s" in name else gp.open_series
+    with xr.open_dataset(path, engine="cfgrib", indexpath="", time_dims=time_dims) as converted:
+        converted.to_netcdf(tmp_path / "a.nc")
+    expected = reader(path).drop_vars("member_start", errors="ignore")
+    xr.testing.assert_allclose(reader(tmp_path / "a.nc"), expected, atol=1e-4)
 
 
 def raw(path, name):

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from gridpost.core.errors import InputError, listing
-from gridpost.core.times import DAY
 from gridpost.io.gridded.clock import Clock, duration_seconds
 from gridpost.io.gridded.netcdf.containers import Container, Entry
 
@@ -185,6 +184,4 @@ class Axes:
                 f"has bounds in {found[0].name} that cannot be read: {error}"
             ) from None
         begin, end = seconds.min(axis=-1), seconds.max(axis=-1)
-        # Some files end a day on its last second or minute.
-        end = np.where((end - begin > 3000) & (-end % DAY <= 60), end + -end % DAY, end)
         return self.spread(entry.dims, begin), self.spread(entry.dims, end)

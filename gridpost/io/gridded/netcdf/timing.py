@@ -10,7 +10,7 @@ import numpy as np
 from gridpost.core.intervals import INSTANT, ONE_DAY, ONE_MONTH, Interval
 from gridpost.core.times import DAY
 from gridpost.io.gridded import names, periods
-from gridpost.io.gridded.fields import NEEDS_START, NONE, RUNNING, Fields
+from gridpost.io.gridded.fields import NEEDS_START, NONE, RUNNING, UNKNOWN, Fields
 from gridpost.io.gridded.netcdf.axes import Axes
 from gridpost.io.gridded.netcdf.containers import Entry
 from gridpost.io.gridded.products import per_day, with_lagged_starts
@@ -42,8 +42,16 @@ def with_times(fields: Fields, entry: Entry, axes: Axes, stated_start: int | Non
     is_seasonal = "GRIB_system" in entry.attrs
     has_leads = axes.has_start and bool(np.any(stamp != init))
     fields = replace(fields, rows=fields.rows.assign(stamp=stamp, end=stamp), stamps_end=has_leads)
-    if lead is not None and entry.text("GRIB_dataType") == "fcmean":
+    if axes.has_start and entry.text("GRIB_dataType") == "fcmean":
+        is_own_month = getattr(axes.by_role.get("time"), "name", "") == "verifying_time"
+        if is_own_month:
+            return _monthly(fields, fields.rows["stamp"].to_numpy())
         return _months_from_steps(fields)
+    step_type = entry.text("GRIB_stepType")
+    if step_type in _MONTHLY_STEP_TYPES and _is_monthly(fields, step_type):
+        # A reanalysis month is no forecast, though it is made of some.
+        rows = fields.rows.assign(init=UNKNOWN, start=UNKNOWN)
+        fields, init = replace(fields, rows=rows, stamps_end=False), None
     if init is not None and not axes.has_start:
         fields = _from_stated_start(fields, axes)
     fields = _with_intervals(fields, entry, axes)
@@ -93,7 +101,7 @@ def _from_stated_start(fields: Fields, axes: Axes) -> Fields:
             f"runs until {clock.format(stamps.max())}, over a year after the start. Check start. "
             "This layout cannot hold several starts: download them as GRIB, or one to a file"
         )
-    return replace(fields, stamps_end=not _is_monthly(fields, "", axes))
+    return replace(fields, stamps_end=not _is_monthly(fields, ""))
 
 
 def _is_from_grib(fields: Fields, axes: Axes) -> bool:
@@ -105,7 +113,7 @@ def _is_from_grib(fields: Fields, axes: Axes) -> bool:
     )
 
 
-def _is_monthly(fields: Fields, step_type: str, axes: Axes) -> bool:
+def _is_monthly(fields: Fields, step_type: str) -> bool:
     """Whether a file made from ECMWF's GRIB holds monthly means. It has no bounds to say so."""
     stamps = np.unique(fields.rows["stamp"])
     on_firsts = (stamps - fields.clock.month_start(stamps) < DAY).all()
@@ -124,7 +132,7 @@ def _with_intervals(fields: Fields, entry: Entry, axes: Axes) -> Fields:
     if not is_point and (bounded := _from_bounds(fields, axes)):
         return bounded
     is_from_grib = bool(step_type) or _is_from_grib(fields, axes)
-    if is_from_grib and not fields.stamps_end and _is_monthly(fields, step_type, axes):
+    if is_from_grib and not fields.stamps_end and _is_monthly(fields, step_type):
         fields = periods.with_length(fields, ONE_MONTH)
         if fields.statistic in (None, "point"):
             fields = replace(fields, statistic="mean")
@@ -160,7 +168,14 @@ def _from_bounds(fields: Fields, axes: Axes) -> Fields | None:
         bounds = (start + steps[0], start + steps[1])
     if bounds is None or (bounds[0] == bounds[1]).all():
         return None
-    fields = periods.with_bounds(fields, *bounds)
+    begin, end = bounds
+    lengths = end - begin
+    if (
+        not axes.has_start
+        and ((begin % DAY == 0) & (lengths >= DAY * 3 / 4) & (lengths < DAY)).all()
+    ):
+        end = begin + DAY  # CDO bounds a day by the first and last time that went into it
+    fields = periods.with_bounds(fields, begin, end)
     if fields.statistic != "sum":
         return replace(fields, accumulation=NONE)
     ranges = fields.rows[["start", "begin", "end"]].drop_duplicates()
