@@ -36,7 +36,7 @@ def convert_calendar(data: Data, calendar: str) -> Data:
     is_monthly = not gaps.size or gaps.min() >= 28 * DAY
     if not is_monthly and (calendar == "360_day") != (data["time"].dt.calendar == "360_day"):
         converted = _stretch_years(converted, calendar)
-    converted = converted.convert_calendar(calendar, align_on="date")
+    converted = converted.convert_calendar(calendar, align_on="date")  # type: ignore[arg-type]
     if not is_monthly:
         kept = converted.indexes["time"]
         steps = xr.date_range(

@@ -153,7 +153,7 @@ def require_distribution(value: object) -> Distribution:
 
 
 def _in_double_precision(
-    formula: Callable[..., Any], dtype: np.dtype, *arrays: np.ndarray
+    formula: Callable[..., Any], dtype: DTypeLike, *arrays: np.ndarray
 ) -> np.ndarray:
     with np.errstate(all="ignore"):
         return np.asarray(formula(*(np.asarray(array, np.float64) for array in arrays)), dtype)

@@ -150,7 +150,8 @@ def _as_cf(dataset: xr.Dataset) -> xr.Dataset:
         )
         dataset[stamp].attrs["bounds"] = f"{stamp}_bounds"
         dataset[stamp].encoding = {"units": "seconds since 1970-01-01", "dtype": "float64"}
-    for holder in (dataset, *dataset.variables.values()):
+    holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {
             key: json.dumps(value) if isinstance(value, bool | dict | None) else value
             for key, value in holder.attrs.items()

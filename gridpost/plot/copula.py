@@ -34,7 +34,7 @@ def dependence(
     """
     by_label = {
         label: style.only_along(members, "station", "member").dropna("member")
-        for label, members in style.named(forecasts).items()
+        for label, members in forecasts.items()
     }
     if any(members.sizes["station"] != 2 or not members.size for members in by_label.values()):
         raise InputError("dependence needs valid members at exactly two stations. Select two.")
@@ -76,7 +76,7 @@ def _scatter(
 ) -> Axes:
     grid = place.subgridspec(2, 2, width_ratios=[5, 1], height_ratios=[1, 5], wspace=0, hspace=0)
     ax = figure.add_subplot(grid[1, 0], xlim=limits[0], ylim=limits[1])
-    ax.scatter(*values, s=24, color=colour, alpha=0.85, linewidths=0)
+    ax.scatter(values[0], values[1], s=24, color=colour, alpha=0.85, linewidths=0)
     top, side = figure.add_subplot(grid[0, 0], sharex=ax), figure.add_subplot(grid[1, 1], sharey=ax)
     bins = min(16, 2 + values.shape[1] // 2)
     top.hist(values[0], bins, range=tuple(limits[0]), color=colour)

@@ -140,7 +140,7 @@ def _draw(ax: Axes, field: xr.DataArray, **colours: Any) -> Collection:
         return ax.pcolormesh(*mesh, shading="nearest", rasterized=True, **colours)
     known = field.notnull().values
     size = np.clip(16_000 / field.size, 6, 110)
-    edges = {"edgecolors": "#555555", "linewidths": 0.3 if size > 6 else 0}
+    edges: dict[str, Any] = {"edgecolors": "#555555", "linewidths": 0.3 if size > 6 else 0}
     return ax.scatter(
         lon[known], lat[known], size, field.values[known], zorder=3, **edges, **colours
     )

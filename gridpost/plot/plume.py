@@ -37,7 +37,7 @@ def meteogram(
     panels = dict(forecast) if isinstance(forecast, Mapping) else {"": forecast}
     with style.drawing(ax, (7.5, 1.2 + 2.3 * len(panels))) as ax:
         figure, grid = style.figure_of(ax), style.subdivide(ax, len(panels), 1)
-        axes = np.atleast_1d(grid.subplots(sharex=True))
+        axes = grid.subplots(sharex=True, squeeze=False)[:, 0]
         for panel, (name, variable) in zip(axes, panels.items(), strict=True):
             truth = observed.get(name) if isinstance(observed, Mapping) else observed
             cases = _draw(panel, variable, truth)

@@ -1,6 +1,5 @@
 """Tests of whether two forecasts differ in score."""
 
-from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -209,7 +208,7 @@ def _student(
 
 def _by_date(
     difference: xr.DataArray, reduction: Reduction
-) -> tuple[Hashable, xr.DataArray, xr.DataArray]:
+) -> tuple[str, xr.DataArray, xr.DataArray]:
     """The time axis, and in its order each date's weighted total and weight."""
     axes = [dim for dim in reduction.dims if dim in ("init", "time")] or reduction.dims
     if len(axes) != 1:
@@ -217,7 +216,7 @@ def _by_date(
     others = [dim for dim in reduction.dims if dim != axes[0]]
     sums = [reduction.total(values, others) for values in (difference, difference.notnull())]
     total, weight = (values.sortby(axes[0]) for values in sums)
-    return axes[0], total, weight
+    return str(axes[0]), total, weight
 
 
 def _lead_in_starts(scores: xr.DataArray) -> xr.DataArray:

@@ -66,9 +66,7 @@ class Comparison:
         zone = settings.zones if settings.zones in truth.coords else None
         if zone is None and "zones" in settings.model_fields_set:
             known = [name for name, coord in truth.coords.items() if coord.dims == ("station",)]
-            raise RecipeError(
-                f"verify.zones: the stations have no column {settings.zones!r}, only {listing(known)}."
-            )
+            raise RecipeError(f"verify.zones: no column {settings.zones!r} among {listing(known)}.")
         return cls(candidates, observed, paired, in_period, truth, zone, sample)
 
     @property

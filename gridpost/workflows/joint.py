@@ -1,5 +1,7 @@
 """Joint scores of several stations: did reordering restore how they vary together?"""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,7 +14,10 @@ from gridpost.workflows.comparison import Candidate, Comparison
 from gridpost.workflows.forecast_recipe import Joint
 from gridpost.workflows.report import SCORE_COLUMNS, Report
 
-_SCORES = {"energy_score": gp.scores.energy_score, "variogram_score": gp.scores.variogram_score}
+_SCORES: dict[str, Any] = {
+    "energy_score": gp.scores.energy_score,
+    "variogram_score": gp.scores.variogram_score,
+}
 
 
 def verify_jointly(

@@ -1,6 +1,7 @@
 """What a run says of the forecast itself: its products, and pictures of the latest start."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -122,7 +123,7 @@ def _draw_meteograms(report: Report, candidate: Candidate, start: object) -> Non
 def _draw_maps(report: Report, products: xr.Dataset, outline: Path | None) -> None:
     first_lead = products.isel(lead=0).compute()
     limits = tuple(first_lead["percentiles"].quantile([0.01, 0.99]).values)
-    kinds = {
+    kinds: dict[str, Any] = {
         "exceedance": ("Probabilities", gp.plot.probability_map, first_lead, "threshold", {}),
         "percentiles": (
             "Percentiles",

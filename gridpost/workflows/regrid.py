@@ -84,7 +84,12 @@ def regrid_files(
         key: list(v) if isinstance(v, tuple) else v for key, v in target.items() if v is not None
     }
     stations = given.pop("stations", None)
-    table = {"workflow": "regrid", "input": {"files": files}, "output": output, "method": method}
+    table: dict[str, Any] = {
+        "workflow": "regrid",
+        "input": {"files": files},
+        "output": output,
+        "method": method,
+    }
     table |= {"variables": variables, "lapse_rate": lapse_rate, "grid": given or None}
     table |= {"stations": stations and {"files": stations}}
     _regrid(checked(RegridRecipe, table, Path("options")), job)

@@ -59,7 +59,7 @@ def _build(table: Any, base: type) -> Any:
     """The method or scheme that a table names, with the table's other keys as its arguments."""
     if not isinstance(table, dict):
         raise ValueError('write a table here, with a key such as name = "EMOS" or "Rolling".')
-    exported = (getattr(gridpost, name) for name in gridpost.__all__ if name[0].isupper())
+    exported = (getattr(gridpost, name) for name in dir(gridpost) if name[0].isupper())
     classes = {
         found.__name__: found
         for found in exported
