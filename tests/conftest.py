@@ -5,6 +5,8 @@ from pathlib import Path
 import dask
 import pytest
 
+from gridpost.workflows.demo import prepare_demo
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -16,6 +18,12 @@ def shared():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"no real files in {folder}: point GRIDPOST_TEST_DATA at them")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """A folder with the demo's synthetic files and recipes."""
+    return prepare_demo(tmp_path_factory.mktemp("demo")).parent
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def test_a_weight_of_two_counts_a_place_twice(name, data):
     xr.testing.assert_allclose(weighted, SCORES[name](forecast.isel(twice), observed.isel(twice)))
 
 
-@pytest.mark.parametrize("name", SCORES.keys() - {"rank_histogram"})
+@pytest.mark.parametrize("name", sorted(SCORES.keys() - {"rank_histogram"}))
 def test_distributions_on_grids_are_scored_in_their_own_precision(name):
     forecast, observed = map(on_grid, ensemble(stations=4, dtype="f4"))
     land = xr.DataArray([["a", "b"], ["b", "b"]], dims=["lat", "lon"], name="region")

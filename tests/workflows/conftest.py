@@ -3,16 +3,9 @@ import sys
 import pytest
 
 from gridpost import cli
-from gridpost.workflows.demo import prepare_demo
 from gridpost.workflows.job import Job
 from gridpost.workflows.run import run_recipe
 from tests.conftest import ROOT
-
-
-@pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    """A folder with the demo's synthetic files and recipes."""
-    return prepare_demo(tmp_path_factory.mktemp("demo")).parent
 
 
 @pytest.fixture

@@ -159,7 +159,10 @@ def _as_recorded(fields: Fields, recorded: str, axes: Axes) -> Fields:
     if lengths := axes.container.entries.get(recorded):
         begin = fields.rows["end"] - axes.durations(lengths)
         return replace(fields, rows=fields.rows.assign(begin=begin))
-    return periods.with_length(fields, Interval.parse(recorded))
+    interval, stamp = Interval.parse(recorded), fields.rows["stamp"].to_numpy()
+    if interval.seconds >= DAY and not fields.stamps_end:  # a day may begin at any hour
+        return replace(fields, rows=fields.rows.assign(begin=stamp, end=stamp + interval.seconds))
+    return periods.with_length(fields, interval)
 
 
 def _from_bounds(fields: Fields, axes: Axes) -> Fields | None:
