@@ -20,7 +20,7 @@ from gridpost.kernels.moments import emos_predictors
 _FAMILIES = {"normal": Normal}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class EMOS(Calibration):
     """Ensemble model output statistics, fitted by minimum CRPS (Gneiting et al. 2005).
 

@@ -42,7 +42,7 @@ def aggregate(
         data: A series or a forecast.
         period: Such as "6h", "1 day", "1 month" or "1 year".
         start_hour: The hour (UTC) at which periods begin: 6 for rain days from 06 UTC, -3.5 for
-            local days at UTC+3:30. By default midnight, or the start of a forecast.
+            local days at UTC+3:30. By default midnight; or where daily values or a forecast begin.
         start_month: Where periods of several months begin: 12 for seasons from December.
         statistic: "sum", "mean", "minimum" or "maximum". By default amounts add up, extremes
             stay extremes for up to a day, and all else is averaged.

@@ -30,15 +30,19 @@ class Output(NamedTuple):
 
 
 def run_kernel(
-    kernel: Callable[..., Any], operands: Sequence[Operand], outputs: Sequence[Output]
+    kernel: Callable[..., Any],
+    operands: Sequence[Operand],
+    outputs: Sequence[Output],
+    scratch_bytes: int = 0,
 ) -> tuple[xr.DataArray, ...]:
     """Call `kernel` on blocks of cells, lazily if any operand is lazy.
 
     Every dimension that is not a core dimension counts cells. The kernel gets C-contiguous arrays
     of shape (cell, *core_dims), and returns the same for each output. Operands must be aligned.
+    `scratch_bytes` is what the kernel needs for each cell beyond its inputs, if that is much.
     """
     results = xr.apply_ufunc(
-        partial(_on_block, kernel, [len(operand.core_dims) for operand in operands]),
+        partial(_on_block, kernel, [len(operand.core_dims) for operand in operands], scratch_bytes),
         *_rechunked(operands, outputs),
         input_core_dims=[list(operand.core_dims) for operand in operands],
         output_core_dims=[list(output.sizes) for output in outputs],
@@ -55,11 +59,13 @@ def run_kernel(
     return results
 
 
-def _on_block(kernel: Callable[..., Any], core_ranks: list[int], *blocks: np.ndarray) -> Any:
+def _on_block(
+    kernel: Callable[..., Any], core_ranks: list[int], scratch_bytes: int, *blocks: np.ndarray
+) -> Any:
     splits = [block.ndim - rank for block, rank in zip(blocks, core_ranks, strict=True)]
     cells = np.broadcast_shapes(*(b.shape[:at] for b, at in zip(blocks, splits, strict=True)))
     spread = [_spread(b, cells + b.shape[at:]) for b, at in zip(blocks, splits, strict=True)]
-    cell_bytes = sum(block.nbytes for block in spread) // max(1, math.prod(cells))
+    cell_bytes = sum(block.nbytes for block in spread) // max(1, math.prod(cells)) + scratch_bytes
     results: list[np.ndarray] = []
     for slab in _slabs(cells, max(1, SLAB_BYTES // max(1, cell_bytes))):
         shape = np.broadcast_to(0, cells)[(*slab, ...)].shape

@@ -15,12 +15,12 @@ import xarray as xr
 
 from gridpost.core.blocks import Operand, Output, run_kernel
 from gridpost.core.distribution import Distribution
-from gridpost.core.errors import InputError
 from gridpost.core.matching import require_same_space, take, with_coords_of
 from gridpost.core.method import (
     FIT_NAMES,
     STATUS_ATTRS,
     Method,
+    Outcome,
     as_fitted_variable,
     describe_variable,
     mark_untrained,
@@ -29,13 +29,12 @@ from gridpost.core.method import (
 from gridpost.core.model import (
     float_type,
     in_model_order,
-    is_forecast,
     require_array,
     require_dims,
-    with_valid_time,
+    with_forecast_axes,
     without_members,
 )
-from gridpost.core.pairing import observed_by, pair
+from gridpost.core.pairing import pair, timeline_of
 from gridpost.core.pooling import PLACE, Pool, Pooling
 from gridpost.core.provenance import with_step
 from gridpost.core.training import Timeline, Training, Windows
@@ -73,25 +72,25 @@ class Calibration(Method[Distribution]):
         fits.attrs = describe_variable(forecast)
         return with_step(fits, type(self).__name__, self.settings, forecast, observed)
 
-    def _apply(self, params: xr.Dataset, forecast: xr.DataArray) -> Distribution:
+    def _apply(self, params: xr.Dataset, forecast: xr.DataArray) -> Outcome[Distribution]:
         ensemble = as_fitted_variable(_as_ensemble(forecast), params)
         if self.pool != "all":
             require_same_space(params, ensemble, FIT_NAMES)
         fits = params_for(params, without_members(ensemble), own_dims=[])
         result = self._predict(ensemble, self._predictors(ensemble), fits)
-        return _shaped_like(result, forecast)._with_step("apply", {}, params, forecast)
+        return _outcome(result._with_step("apply", {}, params, forecast), forecast)
 
     def _backtest(
         self, forecast: xr.DataArray, observed: xr.DataArray, training: Training
-    ) -> Distribution:
+    ) -> Outcome[Distribution]:
         ensemble = _as_ensemble(forecast)
         predictors = self._predictors(ensemble)
         fits, fit_of_start = self._train(ensemble, predictors, observed, training._windows)
         fits = mark_untrained(take(fits, "fit", fit_of_start)).rename(fit="init")
         fits = with_coords_of(fits, without_members(ensemble))
         settings = {"method": self._record(), "training": training._record()}
-        result = _shaped_like(self._predict(ensemble, predictors, fits), forecast)
-        return result._with_step("backtest", settings, forecast, observed)
+        result = self._predict(ensemble, predictors, fits)
+        return _outcome(result._with_step("backtest", settings, forecast, observed), forecast)
 
     def _train(
         self,
@@ -105,8 +104,7 @@ class Calibration(Method[Distribution]):
         truth = pair(ensemble, observed)[1].astype(np.float64)
         truth = xr.DataArray(truth.variable.set_dims(dict(cases.sizes)))
         order = np.argsort(ensemble["init"].values)
-        complete = observed_by(ensemble, observed).transpose("lead", "init").values
-        windows = scheme(Timeline(ensemble["init"].values[order], complete[:, order]))
+        windows = scheme(timeline_of(cases.isel(init=order), observed))
         pooling = Pooling.of(self.pool, cases)
         names, fits = self._coefficient_names(), {"fit": windows.ranges.shape[1]}
         ranges = xr.DataArray(windows.ranges.astype(np.int32), dims=["lead", "fit", "range", "end"])
@@ -152,18 +150,11 @@ class Calibration(Method[Distribution]):
 
 
 def _as_ensemble(forecast: xr.DataArray) -> xr.DataArray:
-    """The forecast with `init` and `lead` as dimensions, even where one of each was selected."""
-    require_array(forecast, "forecast")
-    if not is_forecast(forecast):
-        require_dims(forecast, "forecast", "init", "lead")
-    require_dims(forecast, "forecast", "member")
-    for dim in ("lead", "init"):
-        if dim not in forecast.dims:
-            if forecast[dim].ndim:
-                raise InputError(f"forecast must have {dim!r} as a dimension of its own.")
-            forecast = forecast.expand_dims(dim)
-    return with_valid_time(forecast)
+    require_dims(require_array(forecast, "forecast"), "forecast", "member")
+    return with_forecast_axes(forecast)
 
 
-def _shaped_like(result: Distribution, forecast: xr.DataArray) -> Distribution:
-    return result.isel({dim: 0 for dim in ("init", "lead") if dim not in forecast.dims})
+def _outcome(result: Distribution, forecast: xr.DataArray) -> Outcome[Distribution]:
+    result = result.isel({dim: 0 for dim in ("init", "lead") if dim not in forecast.dims})
+    assert result.fits is not None
+    return Outcome(result, result.fits["status"])

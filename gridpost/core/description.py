@@ -19,6 +19,14 @@ class Description:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {field.name: _plain(getattr(self, field.name)) for field in fields}
 
+    def __repr__(self) -> str:
+        """The call that makes it, without the arguments that are at their defaults."""
+        fields = sorted(dataclasses.fields(self), key=lambda field: field.kw_only)  # type: ignore[arg-type]
+        given = [
+            (f.name, getattr(self, f.name)) for f in fields if getattr(self, f.name) != f.default
+        ]
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in given)})"
+
     def _record(self) -> dict[str, Any]:
         return {"name": type(self).__name__, "settings": self.settings}
 
@@ -33,6 +41,11 @@ def public_class(name: object, base: type[Public]) -> type[Public]:
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"this version of gridpost has no {base.__name__.lower()} called {name!r}")
     return found
+
+
+def rebuild(record: Mapping[str, Any], base: type[Public]) -> Public:
+    """The object that `Description._record` described."""
+    return public_class(record["name"], base)(**record["settings"])
 
 
 def _plain(value: object) -> Any:

@@ -67,6 +67,16 @@ def require_flag(argument: str, value: object) -> bool:
     return bool(value)
 
 
+def require_at_least(argument: str, value: object, minimum: float = 0) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not minimum <= float(value) < 1e300
+    ):
+        raise InputError(f"{argument} must be a number of {minimum:g} or more, not {value!r}.")
+    return float(value)
+
+
 def require_share(argument: str, value: object) -> float:
     if not isinstance(value, Real) or not 0 <= float(value) <= 1:
         raise InputError(f"{argument} is a share from 0 to 1, such as 0.9, not {value!r}.")

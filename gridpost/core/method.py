@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, overload
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from gridpost.core.description import Description
 from gridpost.core.errors import InputError, listing, warn
 from gridpost.core.intervals import Interval, interval_of
 from gridpost.core.matching import Names, match_labels, with_coords_of
+from gridpost.core.model import Data
 from gridpost.core.training import Training
 from gridpost.core.units import in_units_of
 from gridpost.core.variables import STANDARD_VARIABLES
@@ -26,6 +27,11 @@ STATUS_ATTRS = {
 FIT_NAMES = Names("the fit", "forecast")
 
 
+class Outcome(NamedTuple, Generic[Result]):
+    result: Result
+    status: Any  # of each fit or value, as a DataArray, or a Dataset with the result's variables
+
+
 class Method(Description, ABC, Generic[Result]):
     """An immutable description of a way to post-process model output.
 
@@ -34,25 +40,23 @@ class Method(Description, ABC, Generic[Result]):
         True
     """
 
-    def fit(self, forecast: xr.DataArray, observed: xr.DataArray) -> "Fitted[Result]":
+    def fit(self, forecast: Data, observed: Data) -> "Fitted[Result]":
         """Fit to all the cases given, lazily if they are lazy.
 
         Args:
-            forecast: Past model output.
+            forecast: Past model output. Corrections also take a series, or a Dataset.
             observed: The observations, as a series in any units that convert to the forecast's.
         """
         return Fitted(self, self._fit(forecast, observed))
 
     @abstractmethod
-    def _fit(self, forecast: xr.DataArray, observed: xr.DataArray) -> xr.Dataset: ...
+    def _fit(self, forecast: Any, observed: Any) -> xr.Dataset: ...
 
     @abstractmethod
-    def _apply(self, params: xr.Dataset, forecast: xr.DataArray) -> Result: ...
+    def _apply(self, params: xr.Dataset, forecast: Any) -> Outcome[Result]: ...
 
     @abstractmethod
-    def _backtest(
-        self, forecast: xr.DataArray, observed: xr.DataArray, training: Training
-    ) -> Result: ...
+    def _backtest(self, forecast: Any, observed: Any, training: Training) -> Outcome[Result]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +76,22 @@ class Fitted(Generic[Result]):
     method: Method[Result]
     params: xr.Dataset
 
-    def apply(self, forecast: xr.DataArray) -> Result:
+    @overload
+    def apply(self, forecast: Data, *, with_status: Literal[False] = False) -> Result: ...
+
+    @overload
+    def apply(self, forecast: Data, *, with_status: Literal[True]) -> tuple[Result, Any]: ...
+
+    def apply(self, forecast: Data, *, with_status: bool = False) -> Any:
         """Post-process new model output, lazily if it or the fit is lazy.
 
         Args:
             forecast: Output at the fit's places and leads, in any units that convert to the
                 fit's. Places and leads without a fit come out as NaN, with a warning.
+            with_status: Also return the `gp.Status` of each fit, or of each corrected value.
         """
-        return self.method._apply(self.params, forecast)
+        outcome = self.method._apply(self.params, forecast)
+        return tuple(outcome) if with_status else outcome.result
 
     def compute(self) -> "Fitted[Result]":
         """The same fit, held in memory."""
@@ -90,8 +102,8 @@ class Fitted(Generic[Result]):
 
 
 def backtest(
-    method: Method[Result], forecast: xr.DataArray, observed: xr.DataArray, training: Training
-) -> Result:
+    method: Method, forecast: Data, observed: Data, training: Training, *, with_status: bool = False
+) -> Any:
     """Post-process every past forecast with a fit that did not see its observation.
 
     Args:
@@ -99,6 +111,7 @@ def backtest(
         forecast: Past model output.
         observed: The observations, as a series.
         training: Which cases train each fit, such as `gp.Rolling(50)`.
+        with_status: Also return the `gp.Status` of each fit, or of each corrected value.
 
     Returns:
         What `Fitted.apply` returns, on the forecast's own axes, with NaN where untrained.
@@ -112,7 +125,8 @@ def backtest(
         raise InputError(f"method must be a method such as gp.EMOS('normal'), not {method!r}.")
     if not isinstance(training, Training):
         raise InputError(f"training must be a scheme such as gp.Rolling(50), not {training!r}.")
-    return method._backtest(forecast, observed, training)
+    outcome = method._backtest(forecast, observed, training)
+    return tuple(outcome) if with_status else outcome.result
 
 
 def describe_variable(forecast: xr.DataArray) -> dict[str, str]:

@@ -51,6 +51,18 @@ def with_valid_time(data: Data) -> Data:
     return data.assign_coords(valid_time=valid_time(data).variable) if is_forecast(data) else data
 
 
+def with_forecast_axes(forecast: xr.DataArray) -> xr.DataArray:
+    """The forecast with `init` and `lead` as dimensions, even where one of each was selected."""
+    if not is_forecast(forecast):
+        require_dims(forecast, "forecast", "init", "lead")
+    for dim in ("lead", "init"):
+        if dim not in forecast.dims:
+            if forecast[dim].ndim:
+                raise InputError(f"forecast must have {dim!r} as a dimension of its own.")
+            forecast = forecast.expand_dims(dim)
+    return with_valid_time(forecast)
+
+
 def float_type(array: xr.DataArray) -> np.dtype:
     """The type of results made from `array`: float32 stays, all else becomes float64."""
     return np.dtype(np.float32 if array.dtype == np.float32 else np.float64)
@@ -90,7 +102,7 @@ def require_unique(data: xr.DataArray | xr.Dataset, dim: Hashable, argument: str
 def check_dates(data: xr.DataArray | xr.Dataset, name: str, argument: str) -> None:
     if name not in data.coords or not times.is_dates(data[name].values):
         raise InputError(f"{argument} needs a coordinate {name!r} of datetime64 or cftime dates.")
-    if data[name].isnull().any():
+    if data[name].dtype.kind == "M" and np.isnat(data[name].values).any():
         raise InputError(f"{argument} has a missing date in {name!r}. Drop that entry.")
     require_unique(data, name, argument)
 

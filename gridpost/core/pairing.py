@@ -26,6 +26,7 @@ from gridpost.core.model import (
     with_valid_time,
     without_members,
 )
+from gridpost.core.training import Timeline
 from gridpost.core.units import in_units_of
 
 _NAMES = Names("observed", "forecast")
@@ -67,8 +68,8 @@ def pair_shifted(
     observed = in_units_of(observed, forecast.attrs.get("units"), *_NAMES)
     cases = without_members(forecast)
     by_date = _is_series(observed) and (is_forecast(forecast) or _is_series(forecast))
-    if by_date and "time" not in observed.dims:
-        observed = observed.expand_dims("time")
+    if by_date:
+        observed = _along_time(observed)
     if not by_date and is_forecast(forecast) and not is_forecast(observed):
         stamps(observed, "observed")  # raises, saying that dates are needed
     require_same_space(observed, cases, _NAMES)
@@ -80,7 +81,17 @@ def pair_shifted(
     return forecast, matched.rename(observed.name).assign_attrs(observed.attrs)
 
 
-def observed_by(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
+def timeline_of(forecast: xr.DataArray, observed: xr.DataArray) -> Timeline:
+    """The dates of a forecast whose starts ascend, as training schemes need them."""
+    complete = _observed_by(forecast, observed).transpose("lead", "init").values
+    covered = np.ones(forecast.sizes["init"], bool)
+    if _is_series(observed):
+        found = _time_positions(forecast, _along_time(observed), xr.Variable((), 0))
+        covered = (found >= 0).any("lead").values
+    return Timeline(forecast["init"].values, complete, covered)
+
+
+def _observed_by(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
     """For each (init, lead), the time at which its observation is complete."""
     _, end = bounds(forecast)
     interval = interval_of(observed)
@@ -100,6 +111,10 @@ def _station_labels(observed: xr.DataArray, cases: xr.DataArray) -> dict[Hashabl
         return {}
     labels = observed["station"].coords.to_dataset().reset_coords()[own]
     return dict(match_labels(labels, cases, _NAMES)[0].variables)
+
+
+def _along_time(series: xr.DataArray) -> xr.DataArray:
+    return series if "time" in series.dims else series.expand_dims("time")
 
 
 def _is_series(array: xr.DataArray) -> bool:

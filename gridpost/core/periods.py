@@ -53,6 +53,8 @@ def periods_of(
     start, end = (np.atleast_2d(bound.values) for bound in _spans(array))
     origin = array["init"].values[:, np.newaxis] if forecast else start[:, :1]
     offset = round(3600 * (start_hour or 0))
+    if start_hour is None and not forecast and times.to_seconds(end - start).min() >= DAY:
+        offset = times.date_parts(origin).second.item()  # whole days keep their own hour
     if period.months:
         shift = 0 if forecast and start_month is None else _month(origin) - (start_month or 1) + 1
         origin = times.month_start(origin, -(shift % period.months))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 DAY = 86_400
+MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 class DateParts(NamedTuple):
@@ -31,7 +32,8 @@ def date_parts(dates: np.ndarray) -> DateParts:
         ]
         columns = np.array(rows, np.int64).reshape(*dates.shape, 4)
         return DateParts(*np.moveaxis(columns, -1, 0))
-    months, days = dates.astype("M8[M]"), dates.astype("M8[D]")
+    days = dates.astype("M8[D]")
+    months = days.astype("M8[M]")
     year, month = np.divmod(months.astype(np.int64), 12)
     second = (dates.astype("M8[s]") - days).astype(np.int64)
     return DateParts(year + 1970, month + 1, (days - months).astype(np.int64) + 1, second)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridpost.core.description import Description
-from gridpost.core.errors import InputError, require_count
-from gridpost.core.times import date_keys
+from gridpost.core.errors import InputError, require_count, require_share
+from gridpost.core.times import date_keys, date_parts
 
 
 class Timeline(NamedTuple):
@@ -16,6 +16,7 @@ class Timeline(NamedTuple):
 
     issued: np.ndarray  # (start,)
     observed_by: np.ndarray  # (lead, start): when the matching observation is complete
+    observed: np.ndarray  # (start,): whether it falls within the span of the observations
 
     def known(self) -> np.ndarray:
         """(lead, start): how many of the earliest starts were verified when this one was issued."""
@@ -46,7 +47,7 @@ class Training(Description, ABC):
     def _windows(self, timeline: Timeline) -> Windows: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Rolling(Training):
     """Train on the latest starts whose observation was complete when the forecast started.
 
@@ -78,3 +79,64 @@ class Rolling(Training):
         ranges = np.stack([np.zeros_like(known), known], axis=-1)[:, :, np.newaxis]
         own_fit = np.arange(timeline.issued.size)
         return Windows(ranges, own_fit, self.starts, self.min_starts or self.starts)
+
+
+@dataclass(frozen=True, repr=False)
+class Split(Training):
+    """Train on the first years, and test on all that come after.
+
+    Args:
+        share: Of the years that have both model output and observations, from 0 to 1. It is
+            rounded to whole years. A forecast belongs to the year of its start.
+
+    Example:
+        >>> tested = gp.backtest(gp.LinearScaling(), model, observed, gp.Split(0.7))
+        >>> int(tested.dropna("time")["time"].dt.year[0])
+        2022
+    """
+
+    share: float = 0.7
+
+    def __post_init__(self) -> None:
+        self._set("share", require_share("share", self.share))
+
+    def _windows(self, timeline: Timeline) -> Windows:
+        year = date_parts(timeline.issued).year
+        years = np.unique(year[timeline.observed])
+        count = int(self.share * years.size + 0.5 + 1e-9)
+        if not 0 < count < years.size:
+            raise InputError(
+                f"Split({self.share}) of the {years.size} year(s) with observations leaves none to "
+                f"{'test' if count else 'train'} on. Use more years, or gp.Rolling."
+            )
+        first, stop = np.searchsorted(year, [years[0], years[count]])
+        ranges = np.tile([first, stop], (len(timeline.observed_by), 1, 1, 1))
+        return Windows(ranges, np.where(np.arange(year.size) < stop, -1, 0))
+
+
+@dataclass(frozen=True, repr=False)
+class LeaveYearOut(Training):
+    """Train each year's cases on all other years, later ones too.
+
+    This makes the most of a short hindcast, but is not what could have been done at the time. A
+    forecast belongs to the year of its start.
+
+    Example:
+        >>> dist = gp.backtest(gp.EMOS("normal"), forecast, observed, gp.LeaveYearOut())
+        >>> bool(dist.mean().notnull().all())
+        True
+    """
+
+    def _windows(self, timeline: Timeline) -> Windows:
+        year = date_parts(timeline.issued).year
+        years, firsts, fit_of_start = np.unique(year, return_index=True, return_inverse=True)
+        if np.unique(year[timeline.observed]).size < 2:
+            raise InputError("LeaveYearOut needs two years with observations. Use gp.Rolling.")
+        low, high = np.flatnonzero(timeline.observed)[[0, -1]]
+        stops = np.append(firsts[1:], year.size)
+        edges = np.stack([0 * years, firsts, stops, 0 * years + year.size], axis=1).clip(
+            low, high + 1
+        )
+        return Windows(
+            np.tile(edges.reshape(-1, 2, 2), (len(timeline.observed_by), 1, 1, 1)), fit_of_start
+        )

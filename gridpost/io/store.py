@@ -12,7 +12,7 @@ import dask.threaded
 import xarray as xr
 import zarr
 
-from gridpost.core.description import public_class
+from gridpost.core.description import public_class, rebuild
 from gridpost.core.distribution import Distribution
 from gridpost.core.errors import GridpostError, InputError, StoreError
 from gridpost.core.method import Fitted, Method
@@ -161,8 +161,7 @@ def _from_dataset(dataset: xr.Dataset, content: dict[str, Any]) -> Storable:
             array.name = content["name"]
             return array
         case "fitted":
-            method = public_class(content["method"]["name"], Method)  # type: ignore[type-abstract]
-            return Fitted(method(**content["method"]["settings"]), dataset)
+            return Fitted(rebuild(content["method"], Method), dataset)  # type: ignore[type-abstract]
         case "distribution":
             family = public_class(content["family"], Distribution)
             names = {

@@ -4,14 +4,16 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """The outcome of one fit, as held in the `status` variable. The numbers never change.
+    """The outcome of a fit, or of one corrected value. The numbers never change.
 
     Attributes:
         OK: The fit is as the method describes it.
         UNTRAINED: There was too little to train on. The result is NaN.
         SHORT_WINDOW: There were too few cases for the full model, so a simpler one was fitted.
-        NO_SPREAD: The members never differed in training, so the spread is a constant.
+        NO_SPREAD: The training values did not vary, so a simpler model was fitted.
         NOT_CONVERGED: The optimiser stopped early. The best coefficients found are used.
+        BOUNDED: A limit on a factor, or on the corrected value, has acted.
+        SWAPPED: The corrected minimum was above the maximum, so the two changed places.
 
     Example:
         >>> gp.Status(1).name
@@ -23,3 +25,5 @@ class Status(IntEnum):
     SHORT_WINDOW = 2
     NO_SPREAD = 3
     NOT_CONVERGED = 4
+    BOUNDED = 5
+    SWAPPED = 6

@@ -1,18 +1,22 @@
 """Figures. Each function draws on `ax`, or on a new figure, and returns the figure."""
 
 from gridpost.plot.calibration import histogram, reliability
+from gridpost.plot.climate import annual_cycle, change_by_month, quantile_quantile
 from gridpost.plot.copula import dependence
 from gridpost.plot.maps import field_map, probability_map, tercile_map
 from gridpost.plot.plume import meteogram
 from gridpost.plot.skill import heat_map, score_by_lead
 
 __all__ = [
+    "annual_cycle",
+    "change_by_month",
     "dependence",
     "field_map",
     "heat_map",
     "histogram",
     "meteogram",
     "probability_map",
+    "quantile_quantile",
     "reliability",
     "score_by_lead",
     "tercile_map",

@@ -14,6 +14,7 @@ from gridpost.core.errors import InputError
 from gridpost.core.intervals import lead_labels
 from gridpost.core.model import space_dims
 from gridpost.core.times import format_date
+from gridpost.core.traits import is_temperature
 from gridpost.plot import style
 from gridpost.plot.outlines import Outline, outline_lines
 
@@ -65,7 +66,9 @@ def field_map(
     field = _one_field(values)
     diverges = any(word in str(field.name) for word in ("skill", "change", "mean_error"))
     low, high = limits or (style.centred_range(field.values) if diverges else (None, None))
-    cmap = "RdBu" if diverges else "YlGnBu" if field.name == "pr" else "viridis"
+    # Blue is better or wetter, but red is warmer.
+    diverging = "RdBu_r" if is_temperature(field.attrs.get("units")) else "RdBu"
+    cmap = diverging if diverges else "YlGnBu" if field.name == "pr" else "viridis"
     label = style.axis_label(field)
     if "percentile" in field.coords:
         label = f"{label}, percentile {field['percentile'].item():g}"

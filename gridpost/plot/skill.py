@@ -1,6 +1,5 @@
 """Scores by lead, and by two labels at once."""
 
-import calendar
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,6 +9,7 @@ from matplotlib.figure import Figure
 
 from gridpost.core.intervals import lead_labels, lead_lengths
 from gridpost.core.model import has_monthly_leads
+from gridpost.core.times import MONTH_NAMES
 from gridpost.plot import style
 
 _MOST_TICKS = 12
@@ -108,5 +108,5 @@ def _lead_numbers(score: xr.DataArray) -> list[float]:
 
 def _tick_labels(score: xr.DataArray, dim: str) -> list[str]:
     if dim == "month":
-        return [calendar.month_abbr[month] for month in score["month"].values]
+        return [MONTH_NAMES[month - 1] for month in score["month"].values]
     return lead_labels(score) if dim == "lead" else [str(label) for label in score[dim].values]

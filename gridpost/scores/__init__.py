@@ -3,6 +3,7 @@
 All take the same keywords for turning single cases into a result; `crps` describes them.
 """
 
+from gridpost.scores.climate import climate_scores
 from gridpost.scores.deterministic import (
     correlation,
     mae,
@@ -30,6 +31,7 @@ __all__ = [
     "bootstrap_interval",
     "brier",
     "brier_decomposition",
+    "climate_scores",
     "climatology",
     "contingency",
     "correlation",

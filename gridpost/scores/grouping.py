@@ -10,10 +10,9 @@ from gridpost.core.errors import InputError, listing
 from gridpost.core.intervals import calendar_parts
 from gridpost.core.matching import Names, match_labels
 from gridpost.core.model import in_memory
+from gridpost.core.sets import SEASONS
 
 GroupBy = str | xr.DataArray | Iterable[str | xr.DataArray] | None
-
-SEASONS = np.array(["DJF", "MAM", "JJA", "SON"])
 
 
 def group_keys(group_by: GroupBy) -> list[str | xr.DataArray]:
@@ -29,7 +28,7 @@ def membership(key: str | xr.DataArray, cases: xr.DataArray) -> xr.DataArray:
         raise InputError(f"group_by labels must not be named like the dimension {labels.name!r}.")
     codes, groups = pd.factorize(labels.values.ravel(), sort=True)
     if isinstance(key, str) and key == "season" and key not in cases.coords:
-        groups = SEASONS[groups]
+        groups = np.array(SEASONS)[groups]
     member = codes.reshape(*labels.shape, 1) == np.arange(len(groups))
     return xr.DataArray(member.astype(float), {labels.name: groups}, (*labels.dims, labels.name))
 

@@ -1,13 +1,14 @@
 """The forecasts that a run compares, and the cases that all of them have."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import reduce
 from operator import and_
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import gridpost as gp
@@ -34,8 +35,16 @@ class Candidate:
     label: str
     result: Forecast
     members: xr.DataArray
+    status: xr.DataArray
     raw: xr.DataArray
-    raw_label: str = "raw"
+    raw_label: str
+
+    def at(self, cases: dict[str, pd.Index]) -> Self:
+        parts: dict[str, Any] = {key: getattr(self, key) for key in ("result", "members", "raw")}
+        own = {dim: labels for dim, labels in cases.items() if dim in self.status.dims}
+        return replace(
+            self, status=self.status.sel(own), **{k: v.sel(cases) for k, v in parts.items()}
+        )
 
 
 @dataclass(frozen=True)
@@ -52,10 +61,13 @@ class Comparison:
     def of(
         cls, candidates: list[Candidate], observed: xr.DataArray, settings: Verify, sample: Sample
     ) -> Self:
+        if len({each.raw_label for each in candidates}) > 1:
+            candidates = _on_shared_cases(candidates)
         with blaming("observations"):
             raw, paired = gp.pair(candidates[0].raw, observed)
         in_period = _in_period(raw["valid_time"], settings)
         valid = [as_distribution(each.result).mean().notnull().variable for each in candidates]
+        valid += [each.raw.notnull().any("member").variable for each in candidates]
         truth = held(paired.where(reduce(and_, valid, in_period.variable)))
         if not truth.notnull().any():
             raise RecipeError(
@@ -69,11 +81,25 @@ class Comparison:
             raise RecipeError(f"verify.zones: no column {settings.zones!r} among {listing(known)}.")
         return cls(candidates, observed, paired, in_period, truth, zone, sample)
 
+    def scored_starts(self) -> np.ndarray:
+        others = [dim for dim in self.truth.dims if dim != "init"]
+        return self.truth["init"].values[self.truth.notnull().any(others).values]
+
     @property
     def forecasts(self) -> dict[str, Forecast]:
         """All that is scored, by label, the raw ones first."""
         raws: dict[str, Forecast] = {each.raw_label: each.raw for each in self.candidates}
         return raws | {each.label: each.result for each in self.candidates}
+
+
+def _on_shared_cases(candidates: list[Candidate]) -> list[Candidate]:
+    shared = {
+        dim: reduce(pd.Index.intersection, (each.raw.indexes[dim] for each in candidates))
+        for dim in ("init", "lead")
+    }
+    if not all(map(len, shared.values())):
+        raise RecipeError("forecast: the systems have no start and lead in common to compare on.")
+    return [each.at(shared) for each in candidates]
 
 
 def _in_period(valid_time: xr.DataArray, settings: Verify) -> xr.DataArray:

@@ -3,19 +3,21 @@
 import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from gridpost.scores.products import STANDARD_PERCENTILES
 from gridpost.workflows.schema import (
     ForecastFiles,
     KeyMistake,
     Length,
-    MethodTable,
+    PlacedRecipe,
     Section,
     SeriesFiles,
-    StationFiles,
     Texts,
     TrainingTable,
+    as_list,
+    choice_tables,
+    require_distinct,
 )
 
 # For each mode, the keys that it needs and the keys that it cannot use.
@@ -46,6 +48,7 @@ class Verify(Section):
     thresholds: Annotated[list[float], Field(min_length=1)] | None = None
     of: Literal["mean", "median", "members"] = "mean"
     probabilities: Literal["count", "normal", "gamma"] = "count"
+    fair: bool = False
     zones: str = "zone"
     shuffles: Annotated[int, Field(ge=1)] = 100
 
@@ -65,23 +68,27 @@ class Products(Section):
     export: list[Literal["csv", "netcdf"]] = Field(default_factory=list)
 
 
-class ForecastRecipe(Section):
+class System(ForecastFiles):
+    name: str | None = None
+
+
+Methods = choice_tables("label")
+
+
+class ForecastRecipe(PlacedRecipe):
     workflow: Literal["forecast"]
-    title: str | None = None
     mode: Literal["backtest", "fit", "apply"] = "backtest"
     variable: str
     leads: Annotated[list[Length], Field(min_length=1)] | None = None
     fit: str | None = None
-    forecast: ForecastFiles
+    forecast: Annotated[list[System], BeforeValidator(as_list), Field(min_length=1)]
     observations: SeriesFiles | None = None
-    realtime: ForecastFiles | None = None
-    stations: StationFiles | None = None
-    method: MethodTable | None = None
+    realtime: System | None = None
+    method: Methods | None = None  # type: ignore[valid-type]
     training: TrainingTable | None = None
     reorder: Reorder = Reorder()
     verify: Verify = Verify()
     products: Products | None = None
-    outline: str | None = None
 
     @model_validator(mode="after")
     def _suits_its_mode(self) -> Self:
@@ -92,6 +99,11 @@ class ForecastRecipe(Section):
         for key in unused:
             if getattr(self, key) is not None:
                 raise KeyMistake(key, f"mode {self.mode!r} does not use this key. Remove it.")
+        require_distinct("method", (choice.label for choice in self.method or ()), "Add a label.")
+        require_distinct("forecast", (system.name or "" for system in self.forecast), "Name each.")
+        for key in ("method", "forecast"):
+            if self.mode != "backtest" and len(getattr(self, key) or ()) > 1:
+                raise KeyMistake(key, "only mode 'backtest' compares several.")
         if self.products and self.products.terciles and self.observations is None:
             raise KeyMistake("products.terciles", "terciles come from an [observations] table.")
         return self

@@ -1,65 +1,47 @@
-"""Open the files that a recipe names, and bring them to its stations."""
+"""Open the files that a recipe names, and bring them to one set of places."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import xarray as xr
 
 import gridpost as gp
 from gridpost.core.errors import InputError, listing
-from gridpost.core.model import space_dims
+from gridpost.core.model import Data, space_dims
 from gridpost.core.provenance import provenance_of
-from gridpost.workflows.job import Job, held
+from gridpost.io.description import describe
+from gridpost.plot.outlines import outline_lines
+from gridpost.workflows.job import Job
 from gridpost.workflows.recipe import blaming
-from gridpost.workflows.schema import Files, ForecastFiles, SeriesFiles, StationFiles
+from gridpost.workflows.schema import Files, ForecastFiles, Grid, PlacedRecipe, SeriesFiles
 
 
 @dataclass
 class Inputs:
     job: Job
-    stations: StationFiles | None
-
-    @cached_property
-    def station_list(self) -> xr.Dataset:
-        assert self.stations is not None
-        with blaming("stations"):
-            return self.listed(self.stations)
 
     def listed(self, stations: Files) -> xr.Dataset:
         return gp.open_stations(self._paths(stations), **stations.keywords(Files))
+
+    def grid_of(self, grid: Grid) -> xr.Dataset:
+        if grid.like is None:
+            return gp.regular_grid(**grid.model_dump(include={"lat", "lon", "step"}))
+        path = self.job.input(grid.like)
+        return (gp.open_forecast if describe(path).kind == "forecast" else gp.open_series)(path)
 
     def terrain(self, key: str, source: SeriesFiles, is_forecast: bool) -> xr.DataArray:
         reader = gp.open_forecast if is_forecast else gp.open_series
         with blaming(f"{key} (lapse_rate needs its terrain)"):
             return reader(self._paths(source), variables="orog")["orog"]
 
-    def variable(self, key: str, source: SeriesFiles, name: str) -> xr.DataArray:
-        """One variable from the files under `key`."""
-        dataset = self.dataset(key, source, [name], isinstance(source, ForecastFiles))
-        return held(next(iter(dataset.data_vars.values())))
-
     def dataset(
         self, key: str, source: SeriesFiles, names: list[str] | None, is_forecast: bool
     ) -> xr.Dataset:
-        """The files under `key`: aggregated if it says so, and at the stations if there are any."""
+        """The files under `key`, aggregated if it says so."""
         reader = gp.open_forecast if is_forecast else gp.open_series
         keywords = source.keywords(ForecastFiles if is_forecast else SeriesFiles)
         with blaming(key):
             dataset = reader(self._paths(source), variables=names, **keywords)
-            if self.stations is not None and space_dims(dataset) not in ((), ("station",)):
-                terrain = None
-                if self.stations.lapse_rate is not None and "orog" not in dataset:
-                    terrain = self.terrain(key, source, is_forecast)
-                dataset = gp.to_stations(
-                    dataset,
-                    self.station_list,
-                    self.stations.interpolation,
-                    lapse_rate=self.stations.lapse_rate,
-                    orog=terrain,
-                )
-            elif self.stations is not None and "station" in dataset.dims:
-                dataset = self._listed_stations(key, dataset)
             if source.aggregate is not None:
                 dataset = gp.aggregate(dataset, **source.aggregate.model_dump())
         report = self.job.report
@@ -69,8 +51,51 @@ class Inputs:
     def _paths(self, source: Files) -> list[Path]:
         return [self.job.input(name) for name in source.files]
 
-    def _listed_stations(self, key: str, dataset: xr.Dataset) -> xr.Dataset:
-        have, listed = dataset.indexes["station"], self.station_list.indexes["station"]
+
+class PlacedInputs(Inputs):
+    """The places are the recipe's stations or grid; or else those that `settle_on` is given."""
+
+    def __init__(self, job: Job, recipe: PlacedRecipe) -> None:
+        super().__init__(job)
+        self.stations = recipe.stations
+        self.places: xr.Dataset | None = None
+        self.interpolation = getattr(recipe.stations or recipe.grid, "interpolation", "bilinear")
+        with blaming("outline"):
+            outline_lines(job.outline(recipe.outline))
+        with blaming("stations" if recipe.stations else "grid"):
+            if recipe.stations is not None:
+                self.places = self.listed(recipe.stations)
+            elif recipe.grid is not None:
+                self.places = self.grid_of(recipe.grid)
+
+    def settle_on(self, data: xr.Dataset) -> None:
+        if self.places is None and space_dims(data) and {"lat", "lon"} <= set(data.coords):
+            on_places = [
+                n for n, c in data.coords.items() if c.dims and set(c.dims) <= set(space_dims(data))
+            ]
+            self.places = xr.Dataset(coords={name: data[name].variable for name in on_places})
+
+    def placed(self, key: str, source: SeriesFiles, dataset: xr.Dataset) -> xr.Dataset:
+        """`dataset`, which came from `source`, at the places."""
+        places = self.places
+        if places is None or not space_dims(dataset):
+            return dataset
+        with blaming(key):
+            if "station" in dataset.dims:
+                return self._listed_stations(key, dataset, places) if self.stations else dataset
+            if _same_grid(dataset, places):
+                return dataset
+            if "station" not in places.dims:
+                return gp.regrid(dataset, places, self.interpolation)
+            lapse_rate, terrain = getattr(self.stations, "lapse_rate", None), None
+            if lapse_rate is not None and "orog" not in dataset:
+                terrain = self.terrain(key, source, isinstance(source, ForecastFiles))
+            return gp.to_stations(
+                dataset, places, self.interpolation, lapse_rate=lapse_rate, orog=terrain
+            )
+
+    def _listed_stations(self, key: str, dataset: xr.Dataset, places: xr.Dataset) -> xr.Dataset:
+        have, listed = dataset.indexes["station"], places.indexes["station"]
         if not have.isin(listed).any():
             raise InputError(
                 f"none of its stations ({listing(have)}) is in the station list "
@@ -80,4 +105,21 @@ class Inputs:
             self.job.report.note(
                 f"Left out of the {key}, as the station list lacks them: {listing(unlisted, 20)}."
             )
-        return dataset.reindex(station=listed).assign_coords(self.station_list.coords)
+        return dataset.reindex(station=listed).assign_coords(places.coords)
+
+
+def split_along(data: Data, dim: str, name: str) -> dict[str, Data]:
+    """The entries along a dimension such as `model`, by label; without it, the whole as `name`."""
+    if dim not in data.dims:
+        return {name: data}
+    parts = {
+        str(label): data.isel({dim: at}, drop=True) for at, label in enumerate(data[dim].values)
+    }
+    return {f"{name} {label}".strip(): part for label, part in parts.items()}
+
+
+def _same_grid(data: xr.Dataset, places: xr.Dataset) -> bool:
+    return all(
+        name in data.coords and data[name].variable.equals(places[name].variable)
+        for name in ("lat", "lon")
+    )

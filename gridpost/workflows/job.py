@@ -1,5 +1,6 @@
 """One run of a recipe: where it reads and writes, and what it has to tell."""
 
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
@@ -31,6 +32,9 @@ class Job:
     def input(self, name: str) -> Path:
         return self.data / Path(name).expanduser()
 
+    def outline(self, name: str | None) -> Path | None:
+        return self.input(name) if name else None
+
     def claim(self, *names: str) -> None:
         """Check, before any work, that these outputs can be written."""
         for name in names:
@@ -56,6 +60,20 @@ class Job:
         self.written.append(self.out / name)
 
 
+def file_stems(labels: list[str]) -> dict[str, str]:
+    """For each of a user's labels, a harmless and distinct part of a file name."""
+    stems: dict[str, str] = {}
+    for label in labels:
+        stem = re.sub(r"[^\w-]+", "_", label).strip("_-")[:60] or "unnamed"
+        is_taken = stem.casefold() in map(str.casefold, stems.values())
+        stems[label] = f"{stem}_{len(stems) + 1}" if is_taken else stem
+    return stems
+
+
+def is_small(data: Any) -> bool:
+    return getattr(data, "params", data).nbytes < HELD_BYTES
+
+
 def held(data: Any) -> Any:
     """In memory if it is small, and otherwise as it is."""
-    return data.compute() if getattr(data, "params", data).nbytes < HELD_BYTES else data
+    return data.compute() if is_small(data) else data

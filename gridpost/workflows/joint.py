@@ -12,7 +12,7 @@ from gridpost.core.intervals import lead_labels
 from gridpost.core.times import format_date
 from gridpost.workflows.comparison import Candidate, Comparison
 from gridpost.workflows.forecast_recipe import Joint
-from gridpost.workflows.report import SCORE_COLUMNS, Report
+from gridpost.workflows.report import Report
 
 _SCORES: dict[str, Any] = {
     "energy_score": gp.scores.energy_score,
@@ -53,7 +53,7 @@ def verify_jointly(
     frame = table.to_dataframe(["score", "lead"]).reset_index()
     report.tables[f"Joint scores of {title}"] = frame
     rows = frame.melt(["score", "lead", "cases"], list(forecasts), "forecast")
-    report.scores.append(rows.assign(zone=title, month="all").reindex(columns=SCORE_COLUMNS))
+    report.add_scores(rows.assign(zone=title, variable=truth.name))
     if joint.stations and test["count"].any():
         _draw(report, forecasts, truth, cases["raw"].isel(score=0))
 

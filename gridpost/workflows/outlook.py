@@ -18,7 +18,7 @@ from gridpost.workflows.comparison import Candidate
 from gridpost.workflows.forecast_recipe import ForecastRecipe, Products
 from gridpost.workflows.job import Job
 from gridpost.workflows.recipe import blaming
-from gridpost.workflows.report import SCORE_COLUMNS, Report
+from gridpost.workflows.report import Report
 from gridpost.workflows.score_figures import panel_layout
 from gridpost.workflows.verification import note_statuses
 
@@ -60,7 +60,7 @@ def publish(
             _summarise(job.report, candidate, latest)
         _draw_meteograms(job.report, candidate, latest)
         if products and has_positions(valid):
-            outline = job.input(recipe.outline) if recipe.outline else None
+            outline = job.outline(recipe.outline)
             _draw_maps(job.report, products.sel(init=latest), outline)
 
 
@@ -97,13 +97,14 @@ def _summarise(report: Report, candidate: Candidate, start: object) -> None:
         table
     )
     rows = table.melt(["lead", "cases"], ["mean", "spread"], "score")
-    rows = rows.assign(
-        forecast=f"{candidate.label} from {date}", zone="all", month="all", units=units
+    report.add_scores(
+        rows.assign(
+            forecast=f"{candidate.label} from {date}", variable=candidate.raw.name, units=units
+        )
     )
-    report.scores.append(rows.reindex(columns=SCORE_COLUMNS))
     report.answer = report.answer or f"{candidate.label} was applied to the forecast from {date}."
     report.evidence = report.evidence or ["There are no observations to score it against yet."]
-    note_statuses(report, candidate)
+    note_statuses(report, candidate.label, candidate.status)
 
 
 def _draw_meteograms(report: Report, candidate: Candidate, start: object) -> None:

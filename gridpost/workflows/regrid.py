@@ -1,10 +1,10 @@
 """The `regrid` workflow: open files, move them to a grid or to stations, and write them."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import xarray as xr
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 import gridpost as gp
 from gridpost.core.model import space_dims
@@ -13,34 +13,10 @@ from gridpost.plot.maps import has_positions
 from gridpost.workflows.inputs import Inputs
 from gridpost.workflows.job import Job
 from gridpost.workflows.recipe import blaming, checked
-from gridpost.workflows.report import SCORE_COLUMNS, Report
-from gridpost.workflows.schema import Files, ForecastFiles, KeyMistake, Section, Texts
+from gridpost.workflows.report import Report
+from gridpost.workflows.schema import Files, ForecastFiles, Grid, KeyMistake, Section, Texts
 
-Bounds = Annotated[list[float], Field(min_length=2, max_length=2)]
 _MOST_MAPS = 4
-
-
-class Grid(Section):
-    """The grid of a file, or a regular one."""
-
-    like: str | None = None
-    lat: Bounds | None = None
-    lon: Bounds | None = None
-    step: float | None = None
-
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        for key in ("lat", "lon", "step"):
-            if (getattr(self, key) is None) == (self.like is None):
-                raise KeyMistake(key, "give either like, or all of lat, lon and step.")
-        return self
-
-    def open(self, job: Job) -> xr.Dataset:
-        if self.like is None:
-            return gp.regular_grid(**self.model_dump(exclude={"like"}))
-        found = describe(job.input(self.like))
-        reader = gp.open_forecast if found.kind == "forecast" else gp.open_series
-        return reader(job.input(self.like))
 
 
 class RegridRecipe(Section):
@@ -97,7 +73,7 @@ def regrid_files(
 
 def _regrid(recipe: RegridRecipe, job: Job) -> xr.Dataset:
     job.claim(recipe.output)
-    inputs, source = Inputs(job, None), recipe.input
+    inputs, source = Inputs(job), recipe.input
     with job.stage("Reading"):
         with blaming("input"):
             is_forecast = source.start is not None or source.lead is not None
@@ -109,7 +85,7 @@ def _regrid(recipe: RegridRecipe, job: Job) -> xr.Dataset:
     with job.stage("Regridding"):
         if recipe.grid is not None:
             with blaming("grid"):
-                result = gp.regrid(data, recipe.grid.open(job), recipe.method, **options)
+                result = gp.regrid(data, inputs.grid_of(recipe.grid), recipe.method, **options)
         else:
             assert recipe.stations is not None
             with blaming("stations"):
@@ -130,10 +106,7 @@ def _summarise(report: Report, recipe: RegridRecipe, result: xr.Dataset) -> None
     frame.insert(0, "units", [result[name].attrs.get("units", "") for name in frame.index])
     frame = frame.rename_axis("variable").reset_index()
     report.tables["The result"] = frame
-    rows = frame.rename(columns={"variable": "forecast"}).melt(
-        ["forecast", "units"], var_name="score"
-    )
-    report.scores.append(rows.reindex(columns=SCORE_COLUMNS))
+    report.add_scores(frame.melt(["variable", "units"], var_name="score"))
     places = " by ".join(f"{result.sizes[dim]:,} {dim}" for dim in space_dims(result))
     report.answer = f"{', '.join(map(str, result))} moved to {places} ({recipe.method})."
     for array in list(result.values())[:_MOST_MAPS]:

@@ -20,17 +20,8 @@ from gridpost.core.provenance import __version__
 from gridpost.io.exporting import replacing, write_csv
 
 REPORT_FILES = ("scores.csv", "report.html")
-SCORE_COLUMNS = [
-    "forecast",
-    "score",
-    "lead",
-    "zone",
-    "month",
-    "threshold",
-    "value",
-    "units",
-    "cases",
-]
+_SPLITS = ["lead", "zone", "month"]
+_COLUMNS = ["forecast", "variable", "score", *_SPLITS, "threshold", "value", "units", "cases"]
 _DOTS_PER_INCH = 130
 
 
@@ -58,6 +49,14 @@ class Report:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def add_scores(self, rows: pd.DataFrame) -> None:
+        """Rows for scores.csv. "all" stands where they are not split."""
+        splits = {
+            name: rows[name].astype(object).fillna("all") if name in rows else "all"
+            for name in _SPLITS
+        }
+        self.scores.append(rows.assign(**splits).reindex(columns=_COLUMNS))
 
     @contextmanager
     def noting_warnings(self) -> Iterator[None]:
@@ -94,8 +93,8 @@ class Report:
 
     def write(self, folder: Path) -> list[Path]:
         scores, page = (folder / name for name in REPORT_FILES)
-        frames = self.scores or [pd.DataFrame(columns=SCORE_COLUMNS)]
-        write_csv([pd.concat(frames, ignore_index=True)], scores)
+        frames = self.scores or [pd.DataFrame(columns=_COLUMNS)]
+        write_csv([pd.concat(frames, ignore_index=True).astype({"cases": "Int64"})], scores)
         pages = jinja2.Environment(
             loader=jinja2.PackageLoader(__package__),
             autoescape=True,

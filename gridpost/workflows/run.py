@@ -7,6 +7,8 @@ from gridpost.core.errors import RecipeError
 from gridpost.workflows.forecast import run_forecast
 from gridpost.workflows.forecast_recipe import ForecastRecipe
 from gridpost.workflows.job import Job
+from gridpost.workflows.projection import run_projection
+from gridpost.workflows.projection_recipe import ProjectionRecipe
 from gridpost.workflows.recipe import checked, read_toml
 from gridpost.workflows.regrid import RegridRecipe, run_regrid
 from gridpost.workflows.report import REPORT_FILES
@@ -14,6 +16,7 @@ from gridpost.workflows.schema import suggestion
 
 WORKFLOWS: dict[str, tuple[Any, Any]] = {
     "forecast": (ForecastRecipe, run_forecast),
+    "projection": (ProjectionRecipe, run_projection),
     "regrid": (RegridRecipe, run_regrid),
 }
 

@@ -3,8 +3,9 @@
 import dataclasses
 import datetime
 import difflib
+from collections import Counter
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -51,7 +52,7 @@ class Section(BaseModel):
         return table
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
@@ -77,6 +78,8 @@ def _build(table: Any, base: type) -> Any:
     for field in fields:
         if field.default is dataclasses.MISSING and field.name not in settings:
             raise KeyMistake(field.name, "this key is required.")
+    if isinstance(settings.get("methods"), list):  # those of a blend
+        settings["methods"] = [_build(entry, base) for entry in settings["methods"]]
     try:
         return matches[0](**settings)
     except InputError as error:
@@ -85,10 +88,53 @@ def _build(table: Any, base: type) -> Any:
         raise KeyMistake(key, str(error)) from None
 
 
-Texts = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+Texts = Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)]
 Length = Annotated[Interval, BeforeValidator(Interval.parse)]
-MethodTable = Annotated[Method, BeforeValidator(lambda table: _build(table, Method))]
+Bounds = Annotated[list[float], Field(min_length=2, max_length=2)]
 TrainingTable = Annotated[Training, BeforeValidator(lambda table: _build(table, Training))]
+
+
+class Choice(NamedTuple):
+    """A method of a recipe, with what the recipe says about it beside its arguments."""
+
+    method: Method
+    label: str
+    variables: tuple[str, ...] = ()  # those that it is for; empty for all
+
+    @classmethod
+    def of(
+        cls, method: Method, label: str | None = None, variables: Iterable[str] = ()
+    ) -> "Choice":
+        form = next(
+            filter(None, (getattr(method, key, None) for key in ("variant", "family"))), None
+        )
+        is_usual = form in (None, "normal", "empirical")
+        name = type(method).__name__ + ("" if is_usual else f" ({form})")
+        return cls(method, label or name, tuple(variables))
+
+
+def choice_tables(*own_keys: str) -> Any:
+    """The type of one `[method]` table or several, which may also have these keys."""
+
+    def choice(table: Any) -> Choice:
+        own = {key: table[key] for key in own_keys if isinstance(table, dict) and key in table}
+        for key, value in own.items():
+            if not all(
+                isinstance(text, str)
+                for text in (as_list(value) if key == "variables" else [value])
+            ):
+                raise KeyMistake(key, f"expected text in quotes, but found {value!r}.")
+        method = _build({k: v for k, v in table.items() if k not in own} if own else table, Method)
+        return Choice.of(method, own.get("label"), as_list(own.get("variables", [])))
+
+    entry = Annotated[Any, BeforeValidator(choice)]
+    return Annotated[list[entry], BeforeValidator(as_list), Field(min_length=1)]  # type: ignore[valid-type]
+
+
+def require_distinct(key: str, labels: Iterable[str], remedy: str) -> None:
+    for label, count in Counter(labels).items():
+        if count > 1:
+            raise KeyMistake(key, f"two of them are called {label!r}. {remedy}")
 
 
 class Files(Section):
@@ -96,7 +142,7 @@ class Files(Section):
 
     files: Texts
     columns: dict[str, str | list[str]] | None = None
-    missing: Annotated[list[str | float], BeforeValidator(_as_list)] | None = None
+    missing: Annotated[list[str | float], BeforeValidator(as_list)] | None = None
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | int | None = None
@@ -134,3 +180,38 @@ class ForecastFiles(SeriesFiles):
 class StationFiles(Files):
     interpolation: Literal["bilinear", "nearest", "inverse_distance"] = "bilinear"
     lapse_rate: float | None = None
+
+
+class Grid(Section):
+    """The grid of a file, or a regular one."""
+
+    like: str | None = None
+    lat: Bounds | None = None
+    lon: Bounds | None = None
+    step: float | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        for key in ("lat", "lon", "step"):
+            if (getattr(self, key) is None) == (self.like is None):
+                raise KeyMistake(key, "give either like, or all of lat, lon and step.")
+        return self
+
+
+class TargetGrid(Grid):
+    interpolation: Literal["bilinear", "nearest", "inverse_distance", "conservative"] = "bilinear"
+
+
+class PlacedRecipe(Section):
+    """A recipe whose inputs are brought to one set of places."""
+
+    title: str | None = None
+    stations: StationFiles | None = None
+    grid: TargetGrid | None = None
+    outline: str | None = None
+
+    @model_validator(mode="after")
+    def _one_set_of_places(self) -> Self:
+        if self.stations and self.grid:
+            raise KeyMistake("grid", "give stations or a grid, not both.")
+        return self

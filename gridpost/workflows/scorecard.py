@@ -16,7 +16,6 @@ from gridpost.scores.reduction import Reduction, ratio
 from gridpost.workflows.comparison import Comparison
 from gridpost.workflows.forecast_recipe import Verify
 from gridpost.workflows.job import held
-from gridpost.workflows.report import SCORE_COLUMNS
 
 Grouping = tuple[str, ...]
 _WITH_TRUE_ZERO = ("pr", "sfcWind", "rsds", "sund")
@@ -33,7 +32,6 @@ class Scorecard:
     reliability: dict[str, xr.Dataset]
 
     def rows(self, zone: str | None) -> pd.DataFrame:
-        """Tidy rows. "all" stands where a grouping does not split the cases."""
         frames = []
         for (label, _), scores in self.groups.items():
             if "lead" in scores.dims:
@@ -46,10 +44,7 @@ class Scorecard:
                     frame.assign(forecast=label, score=name, units=score.attrs.get("units"))
                 )
         rows = pd.concat(f.astype({c: object for c in ("month",) if c in f}) for f in frames)
-        rows = rows.rename(columns={zone: "zone"}).reindex(columns=SCORE_COLUMNS)
-        return rows.astype(dict.fromkeys(["lead", "zone", "month"], object)).fillna(
-            dict.fromkeys(["lead", "zone", "month"], "all")
-        )
+        return rows.rename(columns={zone: "zone"})
 
 
 def score_all(comparison: Comparison, settings: Verify) -> Scorecard:
@@ -57,11 +52,11 @@ def score_all(comparison: Comparison, settings: Verify) -> Scorecard:
     truth, forecasts = comparison.truth, comparison.forecasts
     events = _event_thresholds(comparison, settings)
     crps = {
-        label: held(gp.scores.crps(forecast, truth, preserve_dims="all"))
+        label: held(gp.scores.crps(forecast, truth, fair=settings.fair, preserve_dims="all"))
         for label, forecast in forecasts.items()
     }
     raw_of = {each.label: each.raw_label for each in comparison.candidates}
-    climate = _climatology(comparison, events)
+    climate = _climatology(comparison, events, settings.fair)
     zones = (comparison.zone,) if comparison.zone else ()
     groups, histograms, reliability = {}, {}, {}
     for label, forecast in forecasts.items():
@@ -143,7 +138,7 @@ def _event_thresholds(comparison: Comparison, settings: Verify) -> Values:
     return held(reduction.mean(comparison.paired))
 
 
-def _climatology(comparison: Comparison, events: Values) -> dict[str, xr.DataArray]:
+def _climatology(comparison: Comparison, events: Values, fair: bool) -> dict[str, xr.DataArray]:
     """The climatology's scores of each case, if the observations span several years."""
     observed, truth = comparison.observed, comparison.truth
     if np.unique(observed["time"].dt.year).size < _FEWEST_CLIMATE_YEARS:
@@ -151,7 +146,7 @@ def _climatology(comparison: Comparison, events: Values) -> dict[str, xr.DataArr
     # It has many members, so it goes through in chunks even where the observations are small.
     members = gp.scores.climatology(comparison.candidates[0].raw, observed.chunk())
     scores = {
-        "crps": gp.scores.crps(members, truth, preserve_dims="all"),
+        "crps": gp.scores.crps(members, truth, fair=fair, preserve_dims="all"),
         "brier": gp.scores.brier(members, truth, events, preserve_dims="all"),
     }
     return dict(held(xr.Dataset(scores)))

@@ -19,10 +19,12 @@ from gridpost.workflows.score_figures import draw_scores
 from gridpost.workflows.scorecard import Scorecard, score_all
 
 _STATUS_NOTES = {
-    gp.Status.UNTRAINED: "gave no forecast, as their window was not yet full or had no data",
+    gp.Status.UNTRAINED: "are missing, as there was too little to train on",
     gp.Status.SHORT_WINDOW: "had few cases, and fell back on a simpler model",
-    gp.Status.NO_SPREAD: "saw no spread in the ensemble",
+    gp.Status.NO_SPREAD: "had no spread to train on, and fell back on a simpler model",
     gp.Status.NOT_CONVERGED: "did not converge",
+    gp.Status.BOUNDED: "were held back by a bound",
+    gp.Status.SWAPPED: "changed places, as the minimum was above the maximum",
 }
 
 
@@ -34,27 +36,33 @@ def verify(job: Job, recipe: ForecastRecipe, comparison: Comparison) -> dict[str
         overall = {label: card.groups[label, ()]["crps"].item() for label in comparison.forecasts}
         best = min(comparison.candidates, key=lambda candidate: overall[candidate.label])
         _give_verdict(report, comparison, card, best)
+        if len(comparison.candidates) > 1:
+            _rank(report, comparison, card, best)
         _tabulate(report, comparison, card)
-        report.scores.append(card.rows(comparison.zone))
+        report.add_scores(card.rows(comparison.zone).assign(variable=comparison.truth.name))
         _note_dropped_cases(report, comparison)
         for candidate in comparison.candidates:
-            note_statuses(report, candidate)
+            # Starts that no method gave a forecast for are reported above, as not scored.
+            scored = (
+                candidate.status.sel(init=comparison.scored_starts())
+                if "init" in candidate.status.dims
+                else candidate.status
+            )
+            note_statuses(report, candidate.label, scored)
     with job.stage("Drawing"):
-        outline = job.input(recipe.outline) if recipe.outline else None
+        outline = job.outline(recipe.outline)
         draw_scores(report, comparison, card, best, outline)
         for joint in recipe.verify.joint:
             verify_jointly(report, comparison, best, joint, recipe.verify.shuffles)
     return overall
 
 
-def note_statuses(report: Report, candidate: Candidate) -> None:
-    if not isinstance(candidate.result, gp.Distribution) or candidate.result.fits is None:
-        return
-    status = candidate.result.fits["status"]
-    counts = dask.compute(*((status == outcome).sum() for outcome in _STATUS_NOTES))
+def note_statuses(report: Report, label: str, status: xr.DataArray) -> None:
+    unit = "values" if "member" in status.dims or "time" in status.dims else "fits"
+    counts = dask.compute(*((status == outcome.value).sum() for outcome in _STATUS_NOTES))
     for count, what in zip(counts, _STATUS_NOTES.values(), strict=True):
         if count:
-            report.note(f"{candidate.label}: {int(count):,} of {status.size:,} fits {what}.")
+            report.note(f"{label}: {int(count):,} of {status.size:,} {unit} {what}.")
 
 
 def _give_verdict(report: Report, comparison: Comparison, card: Scorecard, best: Candidate) -> None:
@@ -83,10 +91,27 @@ def _give_verdict(report: Report, comparison: Comparison, card: Scorecard, best:
             f"Its skill against the climatology of the other years is {ours[name].item():.2f}, "
             f"and that of the raw ensemble {raw[name].item():.2f} (1 is perfect, 0 no better)."
         )
+        if ours[name] < 0:
+            report.note(f"Even with {best.label}, the forecast scores worse than climatology.")
     truth = comparison.truth
     scored = truth.notnull().any([dim for dim in truth.dims if dim not in ("init", "lead")])
     period = format_span(truth["valid_time"].values[scored.transpose("init", "lead").values])
     report.evidence.append(f"{int(ours['cases']):,} cases, {period}. {comparison.sample.value[1]}")
+
+
+def _rank(report: Report, comparison: Comparison, card: Scorecard, best: Candidate) -> None:
+    titles = {"crps": "CRPS", "mean_error": "mean error", "rmse": "RMSE", "correlation": "r"}
+    titles["crps_skill_against_climatology"] = "skill against climatology"
+    rows = []
+    for label in comparison.forecasts:
+        scores = card.groups[label, ()]
+        row = {title: scores[name].item() for name, title in titles.items() if name in scores}
+        test = gp.scores.diebold_mariano(card.crps[label], card.crps[best.label])
+        rows.append({"forecast": label, **row, "p against best": float(test["p_value"])})
+    report.tables["Ranking over all leads"] = pd.DataFrame(rows).sort_values("CRPS")
+    report.evidence.append(
+        f"It was picked as the best of {len(comparison.candidates)} on these cases, which flatters it."
+    )
 
 
 def _tabulate(report: Report, comparison: Comparison, card: Scorecard) -> None:
@@ -119,7 +144,7 @@ def _note_dropped_cases(report: Report, comparison: Comparison) -> None:
     if scored < everything:
         report.note(
             f"Not scored, of {everything:,} cases in the period: {everything - seen:,} without an "
-            f"observation, and {seen - scored:,} without a forecast."
+            f"observation, and {seen - scored:,} in the training period or without a forecast."
         )
     if space_dims(observed) != ("station",):
         return

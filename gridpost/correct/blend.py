@@ -1,0 +1,84 @@
+"""The weighted mean of several corrections."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridpost.core.calibration import Calibration
+from gridpost.core.description import rebuild
+from gridpost.core.errors import InputError, require_at_least
+from gridpost.core.method import Method, Outcome
+from gridpost.core.model import Data
+from gridpost.core.provenance import with_step
+from gridpost.core.training import Training
+from gridpost.core.variablewise import nest, noted, unnest
+from gridpost.kernels.status import Status
+
+
+@dataclass(frozen=True, repr=False)
+class Blend(Method[Any]):
+    """The weighted mean of the results of several corrections. A value is missing if any is.
+
+    Args:
+        methods: The corrections.
+        weights: One for each, in any scale. By default they are equal.
+
+    Example:
+        >>> blend = gp.Blend([gp.LinearScaling(), gp.QuantileMapping()], weights=[1, 3])
+        >>> blend.fit(model, observed).apply(model).shape == model.shape
+        True
+    """
+
+    methods: Sequence[Any]
+    weights: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        given = self.methods if isinstance(self.methods, list | tuple) else ()
+        methods = [rebuild(m, Method) if isinstance(m, Mapping) else m for m in given]  # type: ignore[type-abstract]
+        if not methods or any(
+            not isinstance(m, Method) or isinstance(m, Calibration) for m in methods
+        ):
+            raise InputError("methods must be a list of corrections, such as [gp.LinearScaling()].")
+        self._set("methods", tuple(methods))
+        if self.weights is not None:
+            weights = tuple(
+                require_at_least("weights", w) for w in np.atleast_1d(self.weights).tolist()
+            )
+            if len(weights) != len(methods) or not sum(weights):
+                raise InputError(f"weights must be {len(methods)} numbers that are not all 0.")
+            self._set("weights", weights)
+
+    def _fit(self, forecast: Data, observed: Data) -> xr.Dataset:
+        parts = {f"m{n}": method._fit(forecast, observed) for n, method in enumerate(self.methods)}
+        return with_step(nest(parts), type(self).__name__, self.settings, forecast, observed)
+
+    def _apply(self, params: xr.Dataset, forecast: Data) -> Outcome:
+        parts = zip(self.methods, unnest(params).values(), strict=True)
+        outcomes = [method._apply(part, forecast) for method, part in parts]
+        return noted(self._mean(outcomes), "apply", {}, params, forecast)
+
+    def _backtest(self, forecast: Data, observed: Data, training: Training) -> Outcome:
+        outcomes = [method._backtest(forecast, observed, training) for method in self.methods]
+        settings = {"method": self._record(), "training": training._record()}
+        return noted(self._mean(outcomes), "backtest", settings, forecast, observed)
+
+    def _mean(self, outcomes: list[Outcome]) -> Outcome:
+        first = outcomes[0]
+        if isinstance(first.result, xr.Dataset):
+            parts = {
+                name: self._mean([Outcome(o.result[name], o.status[name]) for o in outcomes])
+                for name in first.status
+            }
+            result = first.result.assign({name: part.result for name, part in parts.items()})
+            return Outcome(result, xr.Dataset({name: part.status for name, part in parts.items()}))
+        weights = self.weights or [1.0] * len(outcomes)
+        terms = (o.result.data * (w / sum(weights)) for o, w in zip(outcomes, weights, strict=True))
+        states = np.stack([outcome.status.data for outcome in outcomes])
+        is_untrained = (states == Status.UNTRAINED.value).any(axis=0)
+        status = np.where(is_untrained, np.int8(Status.UNTRAINED), states.max(axis=0))
+        return Outcome(first.result.copy(data=reduce(add, terms)), first.status.copy(data=status))

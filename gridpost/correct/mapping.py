@@ -1,0 +1,146 @@
+"""Corrections that map the model's distribution onto the observed one."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from gridpost.core.correction import Correction, Shapes
+from gridpost.core.correction_blocks import Parameters, Sample, Target
+from gridpost.core.errors import require_at_least, require_choice, require_count
+from gridpost.core.traits import Traits
+from gridpost.correct.scaling import Corrected, stretch_factor, stretched
+from gridpost.kernels import quantile_maps, scaling, spline
+from gridpost.kernels.status import Status
+
+_KIND_OF_FAMILY = {"normal": "additive", "gamma": "multiplicative"}
+_GAMMA = [f"{side}_{name}" for side in ("model", "observed") for name in ("wet", "shape", "scale")]
+_NODES = ("model_quantiles", "observed_quantiles", "model_dry", "observed_dry")
+
+
+@dataclass(frozen=True, repr=False)
+class DistributionMapping(Correction):
+    """Map through a distribution fitted to each side: y = Fo⁻¹(Fm(x)).
+
+    Args:
+        family: "normal"; or "gamma", for the values above zero, with the dry share beside it. By
+            default amounts that start at zero are gamma.
+        estimator: Fit the gamma by "moments" or by maximum "likelihood".
+        group, window, members, max_factor, seed: As for `gp.LinearScaling`.
+
+    Example:
+        >>> corrected = gp.DistributionMapping().fit(model, observed).apply(model)
+        >>> bool(abs(corrected - observed).max() < 1e-9)
+        True
+    """
+
+    family: str | None = None
+    _: KW_ONLY
+    estimator: str = "moments"
+
+    def __post_init__(self) -> None:
+        if self.family is not None:
+            require_choice("family", self.family, _KIND_OF_FAMILY)
+        require_choice("estimator", self.estimator, ("moments", "likelihood"))
+        super().__post_init__()
+
+    def _kind(self) -> str | None:
+        return _KIND_OF_FAMILY.get(str(self.family))
+
+    def _dry_below(self, traits: Traits) -> float | None:
+        return 0.0 if traits.is_amount else None
+
+    def _parameters(self, traits: Traits, model_size: int, observed_size: int) -> Shapes:
+        return dict.fromkeys(_GAMMA if traits.is_amount else ["factor"])
+
+    def _fit_rows(self, traits: Traits, model: Sample, observed: Sample) -> tuple[Parameters, Any]:
+        if not traits.is_amount:
+            return stretch_factor(observed.std / model.std, self.max_factor)
+        by_likelihood = self.estimator == "likelihood"
+        fits = np.concatenate(
+            [scaling.fit_gamma(s.sorted, by_likelihood) for s in (model, observed)]
+        )
+        return dict(zip(_GAMMA, fits, strict=True)), np.isnan(fits).any(
+            axis=0
+        ) * Status.SHORT_WINDOW
+
+    def _correct_rows(self, traits: Traits, target: Target, params: Parameters) -> Corrected:
+        if not traits.is_amount:
+            return stretched(target.values, params, None), None
+        fits = np.array([params[name] for name in _GAMMA])
+        return scaling.apply_gamma(target.values, fits[:3], fits[3:]), None
+
+
+@dataclass(frozen=True, repr=False)
+class QuantileMapping(Correction):
+    """Map the model's quantiles onto the observed ones (Gudmundsson et al. 2012).
+
+    Beyond the training range, values keep the shift of the outermost quantile.
+
+    Args:
+        variant: "empirical" interpolates between the quantiles, "robust" takes each from a local
+            regression, and "spline" draws a smoothing spline through them.
+        kind: "multiplicative" also matches the share of dry days. By default it follows the
+            variable.
+        quantiles: How many, evenly spaced. None uses every value.
+        threshold: Observations below it count as dry. In mm, or mm a day for rates.
+        neighbours: For "robust", the pairs in each regression.
+        smoothing: For "spline", R's `spar`, from about 0 to 1. By default it is cross-validated.
+        group, window, members, max_factor, seed: As for `gp.LinearScaling`.
+
+    Example:
+        >>> corrected = gp.QuantileMapping("empirical").fit(model, observed).apply(model)
+        >>> bool(abs(corrected - observed).max() < 1e-9)
+        True
+    """
+
+    variant: str = "empirical"
+    _: KW_ONLY
+    kind: str | None = None
+    quantiles: int | None = 101
+    threshold: float = 0.0
+    neighbours: int = 10
+    smoothing: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("variant", self.variant, ("empirical", "robust", "spline"))
+        self._set("threshold", require_at_least("threshold", self.threshold))
+        self._set("neighbours", require_count("neighbours", self.neighbours, minimum=2))
+        if self.quantiles is not None:
+            self._set("quantiles", require_count("quantiles", self.quantiles, minimum=2))
+        if self.smoothing is not None:
+            self._set("smoothing", require_at_least("smoothing", self.smoothing, -1.5))
+
+    def _dry_below(self, traits: Traits) -> float | None:
+        return 0.0 if traits.is_amount else None
+
+    def _parameters(self, traits: Traits, model_size: int, observed_size: int) -> Shapes:
+        nodes = self.quantiles or min(model_size, observed_size)
+        shapes: Shapes = dict(
+            zip(_NODES, [("node", nodes), ("node", nodes), None, None], strict=True)
+        )
+        if self.variant == "spline":
+            knots = spline.knot_count(nodes)
+            shapes |= {"knots": ("knot", knots + 6), "coefficients": ("basis", knots + 2)}
+        return shapes
+
+    def _fit_rows(self, traits: Traits, model: Sample, observed: Sample) -> tuple[Parameters, Any]:
+        *nodes, status = quantile_maps.fit_quantiles(
+            model.sorted,
+            observed.sorted,
+            self.quantiles or 0,
+            self.threshold * traits.millimetre if traits.is_amount else np.nan,
+            self.neighbours if self.variant == "robust" else 0,
+        )
+        params = dict(zip(_NODES, nodes, strict=True))
+        if self.variant == "spline":
+            smoothing = np.nan if self.smoothing is None else self.smoothing
+            params["knots"], params["coefficients"] = spline.fit_splines(*nodes[:2], smoothing)
+        return params, status
+
+    def _correct_rows(self, traits: Traits, target: Target, params: Parameters) -> Corrected:
+        none = np.empty((len(target.values), 0))
+        curve = params.get("knots", none), params.get("coefficients", none)
+        nodes = (params[name] for name in _NODES)
+        return quantile_maps.apply_quantiles(target.values, *nodes, *curve, traits.is_amount), None

@@ -1,0 +1,112 @@
+"""Figures of a climate and its change."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gridpost.core.times import MONTH_NAMES
+from gridpost.core.units import in_units_of
+from gridpost.plot import style
+from gridpost.scores.climate import series_quantiles
+
+_LEVELS = np.r_[0.001, 0.005, np.arange(1, 100) / 100, 0.995, 0.999]
+_OBSERVED = {"color": "black", "linewidth": 3.2, "alpha": 0.8}
+
+
+def annual_cycle(
+    cycles: xr.DataArray | Mapping[str, xr.DataArray], *, ax: Axes | None = None
+) -> Figure:
+    """Monthly climatologies as lines. The one labelled "observed" is black.
+
+    Args:
+        cycles: Results of `gp.annual_cycle` for one place or a mean of places, by label.
+        ax: Where to draw.
+
+    Example:
+        >>> series = {"observed": observed, "raw": model}
+        >>> figure = gp.plot.annual_cycle({k: gp.annual_cycle(v[:, 0]) for k, v in series.items()})
+    """
+    lines = style.line_styles()
+    with style.drawing(ax) as ax:
+        for label, cycle in style.named(cycles).items():
+            cycle = style.only_along(cycle, "month")
+            ax.plot(cycle["month"], cycle, label=label, **_line_for(label, lines))
+        _month_axis(ax, style.axis_label(cycle))
+    return style.figure_of(ax)
+
+
+def quantile_quantile(
+    series: xr.DataArray | Mapping[str, xr.DataArray],
+    observed: xr.DataArray,
+    *,
+    ax: Axes | None = None,
+) -> Figure:
+    """The percentiles 0.1 to 99.9 of series against the observed ones, averaged over places.
+
+    Args:
+        series: Such as a raw and a corrected run, by label.
+        observed: The observations, whose units are used.
+        ax: Where to draw.
+
+    Example:
+        >>> figure = gp.plot.quantile_quantile({"raw": model}, observed)
+    """
+    seen = series_quantiles(observed, _LEVELS).compute()
+    with style.drawing(ax, (4.8, 4.6)) as ax:
+        for (label, values), line in zip(
+            style.named(series).items(), style.line_styles(), strict=False
+        ):
+            values = in_units_of(values, observed.attrs.get("units"), label or "series", "observed")
+            both = xr.Dataset(
+                {"x": seen, "y": series_quantiles(values, _LEVELS).where(seen.notnull())}
+            )
+            both = both.mean([dim for dim in both.dims if dim != "quantile"]).compute()
+            ax.plot(both["x"], both["y"], label=label, **line | {"markersize": 3, "linewidth": 0.8})
+        ax.axline((seen.mean().item(),) * 2, slope=1, color="black", linewidth=0.8, zorder=1)
+        ax.set(xlabel=style.axis_label(seen, "Observed"), ylabel=style.axis_label(seen, "Model"))
+        ax.legend(loc="upper left")
+    return style.figure_of(ax)
+
+
+def change_by_month(change: xr.DataArray, *, ax: Axes | None = None) -> Figure:
+    """A bar for each month and scenario: the mean of the models, with a dot for each model.
+
+    Args:
+        change: From `gp.climate_change`, for one place or a mean of places. It may have the
+            dimensions `scenario` and `model`.
+        ax: Where to draw.
+
+    Example:
+        >>> change = gp.climate_change(observed, model)["change"]
+        >>> figure = gp.plot.change_by_month(change.mean("station"))
+    """
+    change = change.expand_dims([dim for dim in ("scenario", "model") if dim not in change.dims])
+    change = style.only_along(change, "scenario", "model", "period").sel(period=list(MONTH_NAMES))
+    width = 0.8 / len(change)
+    with style.drawing(ax, (7.0, 3.8)) as ax:
+        for position, (models, line) in enumerate(zip(change, style.line_styles(), strict=False)):
+            x = np.arange(1, 13) + (position - (len(change) - 1) / 2) * width
+            label = str(models["scenario"].item()) if "scenario" in change.coords else ""
+            ax.bar(x, models.mean("model"), width, color=line["color"], label=label)
+            if len(models) > 1:
+                dots = ax.plot(x, models.T, "k.", markersize=4)
+                dots[0].set_label("models" * (position == len(change) - 1))
+        ax.axhline(0, color="black", linewidth=0.8)
+        _month_axis(ax, style.axis_label(change, "Change"))
+    return style.figure_of(ax)
+
+
+def _line_for(label: str, lines: Iterator[dict[str, Any]]) -> dict[str, Any]:
+    return _OBSERVED if label == "observed" else next(lines)
+
+
+def _month_axis(ax: Axes, label: str) -> None:
+    ax.set_xticks(range(1, 13), MONTH_NAMES, fontsize="small")
+    ax.set_ylabel(label)
+    ax.grid(axis="y", color=style.GRID)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4)
