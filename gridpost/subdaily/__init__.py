@@ -1,0 +1,1 @@
+"""Daily to hourly weather, and reference evapotranspiration."""
