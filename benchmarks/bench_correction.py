@@ -1,12 +1,10 @@
 """Bias correction of synthetic daily data by month, against xsdba, ibicus and python-cmethods.
 
-The peers run on the first `--peer-cells` cells where they loop over cells in Python, and their time
-is scaled up. The floor is the cost of sorting the three inputs month by month.
+The floor is the cost of sorting the three inputs month by month, in contiguous rows.
 """
 
 from measure import best_seconds, report  # isort: skip
 
-import argparse
 import logging
 import warnings
 
@@ -47,7 +45,7 @@ def with_xsdba(adjustment, **options):
     def run(observed, model, target):
         adjustment.train(observed, model, group="time.month", **options).adjust(target).load()
 
-    return "xsdba", run, False
+    return "xsdba", run
 
 
 def with_cmethods(method, **options):
@@ -59,7 +57,7 @@ def with_cmethods(method, **options):
             parts = (series[month[: len(series)] == number] for series in (observed, model, target))
             cmethods.adjust(method, *parts, **options).load()
 
-    return "python-cmethods", run, True
+    return "python-cmethods", run
 
 
 def with_ibicus(debiaser, name, **options):
@@ -74,7 +72,7 @@ def with_ibicus(debiaser, name, **options):
                 progressbar=False,
             )
 
-    return "ibicus", run, True
+    return "ibicus", run
 
 
 def jobs():
@@ -117,7 +115,7 @@ def jobs():
     )
 
 
-def main(peer_cells):
+def main():
     data = {
         name: (
             synthetic(name, 0, 1981, 0),
@@ -129,30 +127,32 @@ def main(peer_cells):
     measured = {}
     for name, method, peers in jobs():
         series = data[name]
-        floor = best_seconds(lambda series=series: sort_by_month(*series))
-        ours = best_seconds(lambda m=method, s=series: m.fit(s[1], s[0]).apply(s[2]))
+        # In turns, so that a change in the machine's speed reaches both alike.
+        rounds = [
+            (
+                best_seconds(lambda series=series: sort_by_month(*series), 1),
+                best_seconds(lambda m=method, s=series: m.fit(s[1], s[0]).apply(s[2]), 1),
+            )
+            for _ in range(5)
+        ]
+        floor, ours = np.min(rounds, axis=0)
         for peer in peers:
-            _, run, loops = peer
-            cells = peer_cells if loops else CELLS
             if peer not in measured:
-                run(*(each[:, :2] for each in series))  # compiles it, if it needs that
-                part = [each[:, :cells] for each in series]
-                measured[peer] = (
-                    best_seconds(lambda run=run, part=part: run(*part), 1) * CELLS / cells
-                )
+                peer[1](*(each[:, :2] for each in series))  # compiles it, if it needs that
+                measured[peer] = best_seconds(lambda run=peer[1], series=series: run(*series), 1)
         times = {peer[0]: measured[peer] for peer in peers}
-        against = f"{min(times.values()) / ours:.1f} times the fastest; " if times else ""
+        against = (
+            f"{min(times.values()) / ours:.1f} times the speed of the fastest; " if times else ""
+        )
         report(
             f"`{method!r}`, {name}",
             f"{ours:.2f} s",
-            "; ".join(f"{label}: {seconds:.1f} s" for label, seconds in times.items()) or "none",
+            "; ".join(f"{label}: {seconds:.2f} s" for label, seconds in times.items()) or "none",
             f"{against}{ours / floor:.1f} times the sort of {floor:.2f} s",
         )
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-cells", type=int, default=CELLS)
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    main(parser.parse_args().peer_cells)
+    main()

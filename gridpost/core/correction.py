@@ -19,6 +19,7 @@ from gridpost.core.correction_blocks import (
     SHARED_PARAMETERS,
     BlockApply,
     BlockFit,
+    DryDraws,
     Parameters,
     Sample,
     Target,
@@ -42,8 +43,6 @@ from gridpost.core.sets import (
     Grouping,
     TargetSets,
     TrainingSets,
-    longest,
-    slot_steps,
     whole_groups,
 )
 from gridpost.core.training import Training
@@ -126,7 +125,7 @@ class Correction(Variablewise):
         require_same_space(params, steps.cells, FIT_NAMES)
         grouping = Grouping(self.group, self.window)
         sets = grouping.targets(grouping.of_steps(steps.dates), self._looks_around)
-        own_dims = [dim for dim in params.dims if dim not in params["status"].dims]
+        own_dims = [str(dim) for dim in params.dims if dim not in params["status"].dims]
         matched = params_for(params, steps.cells, [grouping.dim, *own_dims])
         matched = matched.drop_vars(grouping.dim).rename({grouping.dim: _SET})
         return self._correct(steps, matched, sets, self._traits(params.attrs))
@@ -211,18 +210,16 @@ class Correction(Variablewise):
     def _correct(
         self, steps: Steps, params: xr.Dataset, sets: TargetSets, traits: Traits
     ) -> Outcome[xr.DataArray]:
-        joint, slots = self._joint_dims(steps), slot_steps(sets.ranges)
+        joint, dry_below = self._joint_dims(steps), self._dry_below(traits)
         rows = [*joint, _SET]
-        by_slot = (*slots.shape[:2], -1)
         block = BlockApply(
             partial(self._correct_rows, traits),
             [str(name) for name in params],
             traits,
             self.max_factor,
             sets,
-            np.repeat(steps.days[slots], steps.pooled).reshape(by_slot),
-            steps.keys(self.seed)[slots].reshape(by_slot),
-            self._dry_below(traits),
+            steps.days,
+            None if dry_below is None else DryDraws(dry_below, steps.keys(self.seed)),
             steps.is_forecast,
         )
         operands = [
@@ -238,7 +235,7 @@ class Correction(Variablewise):
             block,
             operands,
             [Output(sizes, steps.values.dtype), Output(sizes, np.int8)],
-            scratch_bytes=slots.shape[1] * longest(sets.ranges) * steps.pooled * 8,
+            scratch_bytes=sets.ranges.shape[1] * sets.width * steps.pooled * 8,
         )
         status = steps.restore(status)
         status.attrs = dict(STATUS_ATTRS)

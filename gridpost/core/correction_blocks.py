@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridpost.core.sets import TargetSets, TrainingSets, longest
+from gridpost.core.sets import TargetSets, TrainingSets, slot_steps
 from gridpost.core.traits import Traits
 from gridpost.kernels import samples
 from gridpost.kernels.status import Status
@@ -43,6 +43,11 @@ class Target(NamedTuple):
     days: Callable[[], np.ndarray]  # when each one is
     shape: tuple[int, ...]  # of the rows: cells, any joint dimensions, sets
     is_forecast: bool
+
+
+class DryDraws(NamedTuple):
+    below: float
+    keys: np.ndarray  # (step, member)
 
 
 def linear_scaling(params: Parameters, traits: Traits, max_factor: float) -> tuple[np.ndarray, ...]:
@@ -106,10 +111,13 @@ class BlockApply:
     traits: Traits
     max_factor: float
     sets: TargetSets
-    slot_days: np.ndarray  # (lead, set, slot)
-    slot_keys: np.ndarray
-    dry_below: float | None  # None if the method does not tell dry values apart
+    days: np.ndarray  # (step,)
+    draws: DryDraws | None  # None if the method does not tell dry values apart
     is_forecast: bool
+
+    @cached_property
+    def _slot_steps(self) -> np.ndarray:
+        return slot_steps(self.sets.ranges)
 
     def __call__(
         self, data: np.ndarray, lead: np.ndarray, keys: np.ndarray, *fitted: np.ndarray
@@ -122,15 +130,20 @@ class BlockApply:
         }
         no_cutoff = np.zeros((len(series), rows[-1]), np.int64)
         values = samples.gather(
-            series, ranges, no_cutoff, lead, longest(ranges), self.traits.limits[0]
+            series, ranges, no_cutoff, lead, self.sets.width, self.traits.limits[0]
         )
-        if self.dry_below is not None:
+        if self.draws is not None:
+            slot_keys = self.draws.keys[self._slot_steps].reshape(*ranges.shape[:2], -1)
             samples.draw_dry(
-                values, self.dry_below, _for_each_series(keys, data), self.slot_keys, lead
+                values, self.draws.below, _for_each_series(keys, data), slot_keys, lead
             )
-        target = Target(
-            values, lambda: self.slot_days[lead].reshape(values.shape), rows, self.is_forecast
-        )
+
+        def days() -> np.ndarray:
+            return np.repeat(self.days[self._slot_steps][lead], data.shape[-1]).reshape(
+                values.shape
+            )
+
+        target = Target(values, days, rows, self.is_forecast)
         with np.errstate(all="ignore"):
             corrected, bounded = self.kernel(target, params)
         scale, shift, _ = linear_scaling(params, self.traits, self.max_factor)

@@ -182,7 +182,7 @@ def training_pair(model: Steps, observed: xr.DataArray) -> tuple[Steps, Steps]:
         )
         truth = truth.astype(model.values.dtype)
         values = model.values.where(np.isfinite(truth.variable))
-        truth = truth.where(np.isfinite(values.variable).any(_POOL))
+        truth = truth.where((abs(values.variable) < np.inf).any(_POOL))
         return replace(model, values=values), Steps.of(
             truth.drop_vars("member", errors="ignore"), "each"
         )

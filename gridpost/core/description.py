@@ -21,7 +21,7 @@ class Description:
 
     def __repr__(self) -> str:
         """The call that makes it, without the arguments that are at their defaults."""
-        fields = sorted(dataclasses.fields(self), key=lambda field: field.kw_only)  # type: ignore[arg-type]
+        fields = sorted(dataclasses.fields(self), key=lambda field: bool(field.kw_only))  # type: ignore[arg-type]
         given = [
             (f.name, getattr(self, f.name)) for f in fields if getattr(self, f.name) != f.default
         ]

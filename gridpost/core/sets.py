@@ -5,7 +5,7 @@ A set is a list of half-open ranges of steps, oldest first. Arrays of them are
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -54,33 +54,41 @@ class Grouping:
         """Each group's steps; if `windowed`, with those of the days around it."""
         count = self.labels.size
         reach = self.window // 2 if windowed and self.name == "day_of_year" else 0
-        apart = (group_of_step[:, np.newaxis] - np.arange(count)[:, np.newaxis] + reach) % count
-        edges = np.diff((apart <= 2 * reach).astype(np.int8), prepend=0, append=0)
-        lead, group, first = np.nonzero(edges == 1)
-        sizes = (edges == 1).sum(axis=2)
+        apart = (np.arange(count) - np.arange(count)[:, np.newaxis] + reach) % count
+        inside = np.zeros((len(group_of_step), count, group_of_step.shape[1] + 2), bool)
+        inside[..., 1:-1] = (apart <= 2 * reach)[:, group_of_step].swapaxes(0, 1)
+        # Each row begins and ends outside, so its changes come in pairs.
+        changes = np.flatnonzero(inside[..., 1:] != inside[..., :-1]).reshape(-1, 2)
+        row, edges = np.divmod(changes, inside.shape[2] - 1)
+        sizes = np.bincount(row[:, 0], minlength=inside[..., 0].size).reshape(inside.shape[:2])
         ranges = np.zeros((*sizes.shape, max(1, sizes.max()), 2), np.int64)
-        position = np.arange(first.size) - np.repeat(sizes.cumsum() - sizes.ravel(), sizes.ravel())
-        ranges[lead, group, position] = np.column_stack([first, np.nonzero(edges == -1)[2]])
+        ranges[np.arange(ranges.shape[2]) < sizes[..., np.newaxis]] = edges
         return ranges
 
 
-class TrainingSets(NamedTuple):
+@dataclass(frozen=True)
+class TrainingSets:
     ranges: np.ndarray
     stops: np.ndarray  # (lead, set): where the window ends, from which `latest` counts back
     latest: int = 0
     minimum: int = 1
 
-    @property
+    @cached_property
     def width(self) -> int:
-        return min(longest(self.ranges), self.latest or longest(self.ranges))
+        return min(_longest(self.ranges), self.latest or _longest(self.ranges))
 
 
-class TargetSets(NamedTuple):
+@dataclass(frozen=True)
+class TargetSets:
     ranges: np.ndarray  # the steps that a kernel sees
     owned: np.ndarray  # those among them that the set corrects
 
+    @cached_property
+    def width(self) -> int:
+        return _longest(self.ranges)
 
-def longest(ranges: np.ndarray) -> int:
+
+def _longest(ranges: np.ndarray) -> int:
     return max(1, int(np.diff(ranges).sum(axis=(2, 3)).max()))
 
 
@@ -111,13 +119,15 @@ class Folds:
         fits = self.windows.fit_of_start[steps]
         first, last = np.searchsorted(fits, self.fit), np.searchsorted(fits, self.fit, "right") - 1
         own = np.column_stack([steps[first], steps[last] + 1])[np.newaxis, :, np.newaxis]
-        return TargetSets(*(_intersect(own, runs[:, self.group]) for runs in whole))
+        return TargetSets(
+            *(_intersect(own, runs[:, self.group]) for runs in (whole.ranges, whole.owned))
+        )
 
 
 def slot_steps(ranges: np.ndarray) -> np.ndarray:
     """(lead, set, slot): the step in each slot of a sample; 0 in the padding."""
     lengths = np.diff(ranges)[..., 0]
-    steps = np.zeros((*ranges.shape[:2], longest(ranges)), np.int64)
+    steps = np.zeros((*ranges.shape[:2], _longest(ranges)), np.int64)
     flat = lengths.ravel()
     within = np.arange(flat.sum()) - np.repeat(flat.cumsum() - flat, flat)
     filled = np.arange(steps.shape[2]) < lengths.sum(axis=2, keepdims=True)

@@ -139,8 +139,12 @@ class _JointOrder(Correction):
                 rows.reshape(cells, size, sets, -1).swapaxes(1, 2).reshape(cells * sets, size, -1)
             )
 
-        samples = map(by_set, (target.values, params["model_values"], params["observed_values"]))
-        reordered = reorder_jointly(*samples, random_rotations(self.iterations, size, self.seed))
+        reordered = reorder_jointly(
+            by_set(target.values),
+            by_set(params["model_values"]),
+            by_set(params["observed_values"]),
+            random_rotations(self.iterations, size, self.seed),
+        )
         return reordered.reshape(cells, sets, size, -1).swapaxes(1, 2).reshape(
             target.values.shape
         ), None

@@ -9,8 +9,10 @@ from gridpost.kernels.jit import inlined, kernel, vector_kernel
 from gridpost.kernels.sorted_rows import (
     at_position,
     linear_quantile,
+    linear_quantiles,
     position_of,
     rank_below,
+    sort_order,
     valid_count,
 )
 from gridpost.kernels.status import Status
@@ -32,8 +34,7 @@ def delta_map(
 
     With `own_climate`, each value's level is its rank in its row; otherwise, in the model's sample.
     """
-    # Missing values would make the sort fall back on slow code.
-    order = np.argsort(np.where(np.isnan(values), np.inf, values), axis=1)
+    order = sort_order(values)
     return _delta_map(values, order, model, observed, trace, max_factor, own_climate)
 
 
@@ -49,31 +50,60 @@ def _delta_map(
 ) -> tuple[np.ndarray, np.ndarray]:
     corrected, bounded = np.full_like(values, np.nan), np.zeros(values.shape, np.bool_)
     m, o = np.empty(model.shape[1]), np.empty(observed.shape[1])
+    xs, levels, before, seen = np.empty((4, values.shape[1]))
     for row in range(values.shape[0]):
         m_count, o_count = _spread_dry(model[row], trace, m), _spread_dry(observed[row], trace, o)
-        count = values.shape[1] if m_count and o_count else 0
-        while count and np.isnan(values[row, order[row, count - 1]]):
-            count -= 1
-        level, above, spacing = 1.0, np.nan, 1 / (count - 1)
-        for rank in range(count - 1, -1, -1):
-            slot = order[row, rank]
-            x = np.float64(values[row, slot])
-            if x != above:  # ties take the highest rank
-                level, above = rank * spacing, x
-            if x < 0 <= trace:
-                x = (1 + x) * trace / 2
-            if not own_climate or count == 1:
-                level = position_of(m, m_count, x) / max(m_count - 1, 1)
-            before, seen = linear_quantile(m, m_count, level), linear_quantile(o, o_count, level)
-            if trace >= 0:
-                most = _LIGHT_RAIN_RATIO if before < _LIGHT_RAIN * trace else max_factor
-                ratio = x / before if x > 0 else 1.0 - (before > 0)
-                y = seen * min(ratio, most)
-                corrected[row, slot] = y if y >= trace else 0.0
-                bounded[row, slot] = ratio > most and y >= trace
-            else:
-                corrected[row, slot] = seen + x - before
+        if not (m_count and o_count):
+            continue
+        slots = order[row]
+        count = _in_order(values[row], slots, trace, xs, levels)
+        for rank in range(count if count == 1 or not own_climate else 0):
+            levels[rank] = position_of(m, m_count, xs[rank]) / max(m_count - 1, 1)
+        linear_quantiles(m, m_count, levels[:count], before)
+        linear_quantiles(o, o_count, levels[:count], seen)
+        if trace >= 0:
+            _scale(xs[:count], before, seen, slots, trace, max_factor, corrected[row], bounded[row])
+        else:
+            for rank in range(count):
+                corrected[row, slots[rank]] = seen[rank] + xs[rank] - before[rank]
     return corrected, bounded
+
+
+@kernel
+def _in_order(
+    values: np.ndarray, slots: np.ndarray, trace: float, xs: np.ndarray, levels: np.ndarray
+) -> int:
+    """Fill in the valid values, sorted, and their levels; ties take the highest. Count them."""
+    for rank in range(slots.size):
+        xs[rank] = values[slots[rank]]
+    count = valid_count(xs)
+    level, above, spacing = 1.0, np.nan, 1 / (count - 1)
+    for rank in range(count - 1, -1, -1):
+        x = xs[np.uint64(rank)]
+        level = level if x == above else rank * spacing
+        levels[np.uint64(rank)], above = level, x
+    for rank in range(count if trace >= 0 else 0):
+        xs[rank] = (1 + xs[rank]) * trace / 2 if xs[rank] < 0 else xs[rank]
+    return count
+
+
+@kernel
+def _scale(
+    xs: np.ndarray,
+    before: np.ndarray,
+    seen: np.ndarray,
+    slots: np.ndarray,
+    trace: float,
+    max_factor: float,
+    corrected: np.ndarray,
+    bounded: np.ndarray,
+) -> None:
+    for rank in range(xs.size):
+        most = _LIGHT_RAIN_RATIO if before[rank] < _LIGHT_RAIN * trace else max_factor
+        ratio = xs[rank] / before[rank] if xs[rank] > 0 else 1.0 - (before[rank] > 0)
+        y = seen[rank] * min(ratio, most)
+        corrected[slots[rank]] = y if y >= trace else 0.0
+        bounded[slots[rank]] = (ratio > most) & (y >= trace)
 
 
 @inlined
@@ -83,7 +113,7 @@ def _spread_dry(sample: np.ndarray, trace: float, spread: np.ndarray) -> int:
     dry = rank_below(sample, count, trace / 2) if trace > 0 else 0
     for rank in range(dry):
         spread[rank] = (rank + 0.5) / dry * trace / 2
-    for rank in range(dry, count):
+    for rank in range(np.uint64(dry), np.uint64(count)):
         spread[rank] = sample[rank]
     return count
 
@@ -136,7 +166,7 @@ def trend_lines(values: np.ndarray, days: np.ndarray, floor: float) -> np.ndarra
         count, t_sum, x_sum, squares, products = 0.0, 0.0, 0.0, 0.0, 0.0
         for slot in range(values.shape[1]):
             x, t = np.float64(values[row, slot]), days[row, slot] - days[row, 0]
-            valid, x = x == x, floor if x < floor else x
+            valid, x = x == x, np.float64(floor) if x < floor else x
             count, t_sum = count + (1.0 if valid else 0.0), t_sum + (t if valid else 0.0)
             x_sum, squares = x_sum + (x if valid else 0.0), squares + (t * t if valid else 0.0)
             products += t * x if valid else 0.0

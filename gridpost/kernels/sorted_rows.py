@@ -5,6 +5,29 @@ import numpy as np
 from gridpost.kernels.jit import inlined, kernel
 
 
+def sort_order(values: np.ndarray) -> np.ndarray:
+    """The positions that sort each row, NaN last, as unsigned integers."""
+    if values.dtype != np.float32:
+        # Missing values would make the sort fall back on slow code.
+        return np.argsort(np.where(np.isnan(values), np.inf, values), axis=1).astype(np.uint32)
+    # A float32 and its position fit in one integer, and sorting those is twice as fast as argsort.
+    keys = _sort_keys(values, values.view(np.uint32))
+    keys.sort(axis=1)
+    return keys.astype(np.uint32)
+
+
+@kernel
+def _sort_keys(values: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    keys = np.empty(values.shape, np.uint64)
+    for row in range(values.shape[0]):
+        for slot in range(values.shape[1]):
+            # Flipping these bits makes the integers rise as the floats do.
+            flip = np.uint32(0xFFFFFFFF) if bits[row, slot] >> 31 else np.uint32(0x80000000)
+            rank = np.uint32(0xFFFFFFFF) if np.isnan(values[row, slot]) else bits[row, slot] ^ flip
+            keys[row, slot] = np.uint64(rank) << np.uint64(32) | np.uint64(slot)
+    return keys
+
+
 @inlined
 def valid_count(row: np.ndarray) -> int:
     return rank_below(row, row.size, np.inf)
@@ -31,7 +54,7 @@ def ranks_below(row: np.ndarray, count: int, values: np.ndarray, ranks: np.ndarr
         probes = row[half - 1 :]
         for slot in range(values.size):
             ranks[slot] += half if probes[ranks[slot]] <= values[slot] else np.uint32(0)
-        length -= np.int64(half)
+        length -= max(length >> 1, 1)
 
 
 @inlined
@@ -47,6 +70,19 @@ def at_position(row: np.ndarray, count: int, position: float) -> float:
 def linear_quantile(row: np.ndarray, count: int, level: float) -> float:
     """Definition 7 of Hyndman and Fan (1996)."""
     return at_position(row, count, level * (count - 1))
+
+
+@kernel
+def linear_quantiles(
+    row: np.ndarray, count: int, levels: np.ndarray, quantiles: np.ndarray
+) -> None:
+    """`linear_quantile` at many levels, in a loop that vectorises."""
+    last = np.uint32(count - 1)
+    for index in range(levels.size):
+        position = levels[index] * (count - 1)
+        below = np.uint32(position + 1e-9)
+        low, high, share = row[below], row[min(below + np.uint32(1), last)], position - below
+        quantiles[index] = low + share * (high - low) if share > 1e-9 else low
 
 
 @inlined

@@ -81,7 +81,7 @@ def evaluate_spline(
     ranks_below(knots, count - 4, xs, ranks)
     for slot in range(xs.size):
         x = min(max(np.float64(xs[slot]), knots[0]), knots[count - 1])
-        first, b0, b1, b2, b3 = _basis(knots, max(np.int64(ranks[slot]), 4) - 1, x)
+        first, b0, b1, b2, b3 = _basis(knots, max(int(ranks[slot]), 4) - 1, x)
         y = b0 * coefficients[first] + b1 * coefficients[first + 1] + b2 * coefficients[first + 2]
         ys[slot] = y + b3 * coefficients[first + 3] + xs[slot] - x
 

@@ -65,7 +65,8 @@ def quantile_quantile(
                 {"x": seen, "y": series_quantiles(values, _LEVELS).where(seen.notnull())}
             )
             both = both.mean([dim for dim in both.dims if dim != "quantile"]).compute()
-            ax.plot(both["x"], both["y"], label=label, **line | {"markersize": 3, "linewidth": 0.8})
+            line.update(markersize=3, linewidth=0.8)
+            ax.plot(both["x"], both["y"], label=label, **line)
         ax.axline((seen.mean().item(),) * 2, slope=1, color="black", linewidth=0.8, zorder=1)
         ax.set(xlabel=style.axis_label(seen, "Observed"), ylabel=style.axis_label(seen, "Model"))
         ax.legend(loc="upper left")

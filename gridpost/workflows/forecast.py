@@ -92,7 +92,7 @@ class _Run:
 
     def fit(self) -> None:
         system, raw = self._one_system()
-        entry = _Entry(system, (self.recipe.method or ())[0])
+        entry = _Entry(system, (self.recipe.method or [])[0])
         self.job.claim(FIT)
         if self.realtime is not None:
             self._claim_realtime([entry.choice.method])

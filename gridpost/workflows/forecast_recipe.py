@@ -1,12 +1,13 @@
 """The keys of a `forecast` recipe."""
 
 import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from gridpost.scores.products import STANDARD_PERCENTILES
 from gridpost.workflows.schema import (
+    ONE_OR_MORE,
     ForecastFiles,
     KeyMistake,
     Length,
@@ -15,8 +16,7 @@ from gridpost.workflows.schema import (
     SeriesFiles,
     Texts,
     TrainingTable,
-    as_list,
-    choice_tables,
+    choice_from,
     require_distinct,
 )
 
@@ -72,7 +72,7 @@ class System(ForecastFiles):
     name: str | None = None
 
 
-Methods = choice_tables("label")
+Methods = Annotated[list[Annotated[Any, choice_from("label")]], *ONE_OR_MORE]
 
 
 class ForecastRecipe(PlacedRecipe):
@@ -81,10 +81,10 @@ class ForecastRecipe(PlacedRecipe):
     variable: str
     leads: Annotated[list[Length], Field(min_length=1)] | None = None
     fit: str | None = None
-    forecast: Annotated[list[System], BeforeValidator(as_list), Field(min_length=1)]
+    forecast: Annotated[list[System], *ONE_OR_MORE]
     observations: SeriesFiles | None = None
     realtime: System | None = None
-    method: Methods | None = None  # type: ignore[valid-type]
+    method: Methods | None = None
     training: TrainingTable | None = None
     reorder: Reorder = Reorder()
     verify: Verify = Verify()

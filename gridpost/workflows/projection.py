@@ -213,7 +213,7 @@ def _changes(runs: list[Run], corrected: list[Run]) -> xr.Dataset:
     """Each run's change, how far correction moved it, and the mean and spread of the models."""
     parts = []
     for raw, run in zip(runs, corrected, strict=True):
-        variables = {}
+        variables: dict[str, xr.DataArray] = {}
         for name in run.future:
             ours, theirs = (gp.climate_change(r.baseline[name], r.future[name]) for r in (run, raw))
             ours["raw_baseline"] = theirs["baseline"]

@@ -1,26 +1,26 @@
 """The keys of a `projection` recipe."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 import gridpost as gp
 from gridpost.core.calibration import Calibration
 from gridpost.core.errors import listing
 from gridpost.workflows.schema import (
+    ONE_OR_MORE,
     Choice,
     KeyMistake,
     PlacedRecipe,
     SeriesFiles,
     Texts,
     TrainingTable,
-    as_list,
-    choice_tables,
+    choice_from,
     require_distinct,
 )
 
 Years = Annotated[list[int], Field(min_length=2, max_length=2)]
-Methods = choice_tables("label", "variables")
+Methods = Annotated[list[Annotated[Any, choice_from("label", "variables")]], *ONE_OR_MORE]
 
 
 class Model(SeriesFiles):
@@ -34,8 +34,8 @@ class ProjectionRecipe(PlacedRecipe):
     baseline: Years
     future: Years
     observations: SeriesFiles
-    model: Annotated[list[Model], BeforeValidator(as_list), Field(min_length=1)]
-    method: Methods | None = None  # type: ignore[valid-type]
+    model: Annotated[list[Model], *ONE_OR_MORE]
+    method: Methods | None = None
     training: TrainingTable = gp.Split(0.7)
     blend: Annotated[int, Field(ge=1)] = 2
     together: bool = False

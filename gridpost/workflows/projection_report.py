@@ -30,7 +30,7 @@ _SATISFACTORY_NSE = 0.5
 
 def area_weights(data: xr.DataArray | xr.Dataset) -> xr.DataArray | None:
     """By latitude on a regular grid. Stations and other cells count alike."""
-    return np.cos(np.radians(data["lat"])).clip(0) if "lat" in data.dims else None
+    return xr.DataArray(np.cos(np.radians(data["lat"]))).clip(0) if "lat" in data.dims else None
 
 
 def over_places(data: Data) -> Data:
@@ -96,14 +96,17 @@ def tell_change(report: Report, recipe: ProjectionRecipe, change: xr.Dataset) ->
         unit = unit_text(units[key])
         annual = signals[key].sel(period="annual")
         parts = [
-            f"{float(models.mean()):+.1f} {unit}{_range_text(models)} under {models['scenario'].item()}"
+            f"{float(models.mean()):+.1f} {unit}{_range_text(models)} "
+            f"under {models['scenario'].item()}"
             for models in annual
         ]
         answers.append(f"{name} changes by {' and '.join(parts)}")
         for shown in dict.fromkeys([key, "change"]):
             title = f"Change in {name} ({unit_text(units[shown])}), the mean of the models"
             means = signals[shown].mean("model").sel(period=["annual", *SEASONS, *MONTH_NAMES])
-            tables[title] = means.transpose("period", "scenario").to_pandas().reset_index()
+            tables[title] = pd.DataFrame(
+                means.transpose("period", "scenario").to_pandas()
+            ).reset_index()
         moved = xr.Dataset({"raw": signals[f"raw_{key}"], "corrected": signals[key]}).sel(
             period="annual", drop=True
         )
@@ -115,7 +118,7 @@ def tell_change(report: Report, recipe: ProjectionRecipe, change: xr.Dataset) ->
     count = change.sizes["model"]
     report.evidence.insert(
         0,
-        f"Annual means over all places and {count} models, with the models' range in brackets."
+        f"Annual means over all places and {count} models, with their range in brackets."
         if count > 1
         else "Annual means over all places. One model says nothing of the uncertainty.",
     )

@@ -88,7 +88,8 @@ def _build(table: Any, base: type) -> Any:
         raise KeyMistake(key, str(error)) from None
 
 
-Texts = Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)]
+ONE_OR_MORE = BeforeValidator(as_list), Field(min_length=1)
+Texts = Annotated[list[str], *ONE_OR_MORE]
 Length = Annotated[Interval, BeforeValidator(Interval.parse)]
 Bounds = Annotated[list[float], Field(min_length=2, max_length=2)]
 TrainingTable = Annotated[Training, BeforeValidator(lambda table: _build(table, Training))]
@@ -113,8 +114,8 @@ class Choice(NamedTuple):
         return cls(method, label or name, tuple(variables))
 
 
-def choice_tables(*own_keys: str) -> Any:
-    """The type of one `[method]` table or several, which may also have these keys."""
+def choice_from(*own_keys: str) -> BeforeValidator:
+    """Makes a `Choice` of a `[method]` table, which may also have these keys."""
 
     def choice(table: Any) -> Choice:
         own = {key: table[key] for key in own_keys if isinstance(table, dict) and key in table}
@@ -127,8 +128,7 @@ def choice_tables(*own_keys: str) -> Any:
         method = _build({k: v for k, v in table.items() if k not in own} if own else table, Method)
         return Choice.of(method, own.get("label"), as_list(own.get("variables", [])))
 
-    entry = Annotated[Any, BeforeValidator(choice)]
-    return Annotated[list[entry], BeforeValidator(as_list), Field(min_length=1)]  # type: ignore[valid-type]
+    return BeforeValidator(choice)
 
 
 def require_distinct(key: str, labels: Iterable[str], remedy: str) -> None:

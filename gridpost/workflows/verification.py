@@ -110,7 +110,7 @@ def _rank(report: Report, comparison: Comparison, card: Scorecard, best: Candida
         rows.append({"forecast": label, **row, "p against best": float(test["p_value"])})
     report.tables["Ranking over all leads"] = pd.DataFrame(rows).sort_values("CRPS")
     report.evidence.append(
-        f"It was picked as the best of {len(comparison.candidates)} on these cases, which flatters it."
+        f"It is the best of {len(comparison.candidates)} on these very cases, which flatters it."
     )
 
 

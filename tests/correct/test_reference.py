@@ -231,3 +231,24 @@ def test_mbcn_matches_mbc_with_its_rotations(shared):
     samples = margins.apply(case.series("target")), case.model, case.observed
     ours = reorder_jointly(*(s.values.T[None] for s in samples), np.array(case.stored["rotations"]))
     assert_close(ours[0].T, np.array(case.stored["corrected_target"]), 1e-8)
+
+
+def test_xsdba_s_intensity_scaling_differs_only_in_its_drizzle(shared):
+    case = Case(shared, "daily_geiranger_apr")
+    _, ours, _, theirs = case.results(whole(gp.LocalIntensityScaling), "xsdba_loci", ["target"])
+    drizzle = (theirs > 0) & (theirs < 0.9)
+    assert drizzle.any()
+    assert not ours[drizzle].any()
+    assert_close(ours[theirs > 1.1], theirs[theirs > 1.1], 0.05)
+
+
+def test_downscaler_s_gamma_is_ours_where_it_cuts_no_drizzle(shared):
+    method = whole(gp.DistributionMapping, estimator="likelihood")
+    _, ours, _, theirs = Case(shared, "monthly_moss_jul_n17").results(
+        method, "downscaler_pqm_gamma", ["target"]
+    )
+    assert_close(ours, theirs, 2e-3)
+    _, ours, _, theirs = Case(shared, "daily_moss_jan").results(
+        method, "downscaler_pqm_gamma", ["target"]
+    )
+    assert (ours > 0).mean() > (theirs > 0).mean() + 0.1

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 
 import gridpost as gp
-from tests.synthetic import ensemble, on_grid
+from tests.synthetic import climate, ensemble, on_grid
 
 
 @pytest.fixture(autouse=True)
@@ -155,3 +155,17 @@ def test_too_many_dimensions_are_refused_by_name(data):
         gp.plot.field_map(data[0])
     with pytest.raises(gp.GridpostError, match="lat and lon"):
         gp.plot.field_map(data[1][0])
+
+
+def test_climate_figures_draw_what_they_are_given():
+    observed = climate("tas", 3)[:, 0]
+    cycles = {"observed": gp.annual_cycle(observed), "raw": gp.annual_cycle(observed + 2)}
+    seen, raw = gp.plot.annual_cycle(cycles).axes[0].lines
+    np.testing.assert_allclose(raw.get_ydata() - seen.get_ydata(), 2)
+    ax = gp.plot.quantile_quantile({"raw": gp.convert_units(2 * observed, "K")}, observed).axes[0]
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), 2 * ax.lines[0].get_xdata(), atol=1e-9)
+    future = observed + xr.DataArray(
+        [[1, 3], [2, 6]], {"scenario": ["a", "b"]}, ("scenario", "model")
+    )
+    ax = gp.plot.change_by_month(gp.climate_change(observed, future)["change"]).axes[0]
+    np.testing.assert_allclose([bar.get_height() for bar in ax.patches], [2] * 12 + [4] * 12)

@@ -76,7 +76,7 @@ def test_the_report_opens_with_the_answer_and_ends_with_what_needs_attention(out
     assert "lacks them: <b>stray</b>" in attention
     assert "without any matching observation: S3" in attention
     assert "160 without an observation" in attention
-    assert "99 of 396 fits are missing" in attention or "100 of 400 fits are missing" in attention
+    assert "103 of 400 fits are missing" in attention
 
 
 @pytest.mark.parametrize("name", ["scores.csv", "products.csv"])

@@ -177,7 +177,11 @@ def _stations(container: Container, variable: Entry, lat: Entry | None, lon: Ent
     height = next((along[name] for name in along if name.lower() in _ELEVATIONS), None)
     if height is not None:
         coords["elevation"] = xr.Variable(dim, _metres(height), {"units": "m"})
-    used = frozenset(entry.name for entry in (ids, height) if entry)
+    # Other text along the stations labels them: a name, a zone.
+    texts = {n: e.read() for n, e in along.items() if e is not ids and n not in coords}
+    texts = {name: text for name, text in texts.items() if text.dtype.kind in "OU"}
+    coords |= {name: xr.Variable(dim, text.astype(str)) for name, text in texts.items()}
+    used = frozenset([*texts, *(entry.name for entry in (ids, height) if entry)])
     return Space(dims, replace(grid, coords=coords), Layout((size,)), used)
 
 
