@@ -34,15 +34,18 @@ def run_kernel(
     operands: Sequence[Operand],
     outputs: Sequence[Output],
     scratch_bytes: int = 0,
+    in_slabs: bool = True,
 ) -> tuple[xr.DataArray, ...]:
     """Call `kernel` on blocks of cells, lazily if any operand is lazy.
 
     Every dimension that is not a core dimension counts cells. The kernel gets C-contiguous arrays
     of shape (cell, *core_dims), and returns the same for each output. Operands must be aligned.
     `scratch_bytes` is what the kernel needs for each cell beyond its inputs, if that is much.
+    Without `in_slabs`, it gets each whole block in the memory order that the block has.
     """
+    ranks = [len(operand.core_dims) for operand in operands]
     results = xr.apply_ufunc(
-        partial(_on_block, kernel, [len(operand.core_dims) for operand in operands], scratch_bytes),
+        partial(_on_block, kernel, ranks, scratch_bytes if in_slabs else None),
         *_rechunked(operands, outputs),
         input_core_dims=[list(operand.core_dims) for operand in operands],
         output_core_dims=[list(output.sizes) for output in outputs],
@@ -60,27 +63,47 @@ def run_kernel(
 
 
 def _on_block(
-    kernel: Callable[..., Any], core_ranks: list[int], scratch_bytes: int, *blocks: np.ndarray
+    kernel: Callable[..., Any],
+    core_ranks: list[int],
+    scratch_bytes: int | None,
+    *blocks: np.ndarray,
 ) -> Any:
     splits = [block.ndim - rank for block, rank in zip(blocks, core_ranks, strict=True)]
     cells = np.broadcast_shapes(*(b.shape[:at] for b, at in zip(blocks, splits, strict=True)))
     spread = [_spread(b, cells + b.shape[at:]) for b, at in zip(blocks, splits, strict=True)]
-    cell_bytes = sum(block.nbytes for block in spread) // max(1, math.prod(cells)) + scratch_bytes
+    if scratch_bytes is None:
+        results = _call(kernel, spread, cells)
+    else:
+        cell_bytes = sum(block.nbytes for block in spread) // max(1, math.prod(cells))
+        results = _call_by_slab(
+            kernel, spread, cells, max(1, SLAB_BYTES // max(1, cell_bytes + scratch_bytes))
+        )
+    return tuple(results) if len(results) > 1 else results[0]
+
+
+def _call(
+    kernel: Callable[..., Any], blocks: list[np.ndarray], cells: tuple[int, ...]
+) -> list[np.ndarray]:
+    parts = kernel(*(b.reshape(math.prod(cells), *b.shape[len(cells) :]) for b in blocks))
+    parts = parts if isinstance(parts, tuple) else (parts,)
+    return [part.reshape(cells + part.shape[1:]) for part in parts]
+
+
+def _call_by_slab(
+    kernel: Callable[..., Any], blocks: list[np.ndarray], cells: tuple[int, ...], room: int
+) -> list[np.ndarray]:
     results: list[np.ndarray] = []
-    for slab in _slabs(cells, max(1, SLAB_BYTES // max(1, cell_bytes))):
+    for slab in _slabs(cells, room):
         shape = np.broadcast_to(0, cells)[(*slab, ...)].shape
         # Always writeable and contiguous, so that numba compiles one version of each kernel.
-        pieces = [np.require(block[(*slab, ...)], requirements=["C", "W"]) for block in spread]
-        parts = kernel(*(p.reshape(math.prod(shape), *p.shape[len(shape) :]) for p in pieces))
-        parts = parts if isinstance(parts, tuple) else (parts,)
-        parts = [part.reshape(shape + part.shape[1:]) for part in parts]
+        pieces = [np.require(block[(*slab, ...)], requirements=["C", "W"]) for block in blocks]
+        parts = _call(kernel, pieces, shape)
         if not slab:
-            results = parts
-            break
+            return parts
         results = results or [np.empty(cells + p.shape[len(shape) :], p.dtype) for p in parts]
         for result, part in zip(results, parts, strict=True):
             result[slab] = part
-    return tuple(results) if len(results) > 1 else results[0]
+    return results
 
 
 def _slabs(cells: tuple[int, ...], room: int) -> Iterator[tuple[int | slice, ...]]:

@@ -22,6 +22,8 @@ from gridpost.core.correction_blocks import (
     DryDraws,
     Parameters,
     Sample,
+    StreamedApply,
+    StreamedFit,
     Target,
 )
 from gridpost.core.correction_inputs import Steps, training_pair
@@ -68,6 +70,7 @@ class Correction(Variablewise):
     seed: int = 0
 
     _needs_spread: ClassVar[bool] = True
+    _is_linear: ClassVar[bool] = False  # linear scaling, which has a quicker road for series
     _looks_around: ClassVar[bool] = False  # whether a value's correction depends on its neighbours
 
     def __post_init__(self) -> None:
@@ -192,8 +195,12 @@ class Correction(Variablewise):
             dtype = ours.values.dtype if name.endswith("_values") else np.float64
             outputs[name] = Output(rows | dict([shape] if shape else []), dtype)
         outputs |= {"sample_count": Output(rows, np.int32), "status": Output(rows, np.int8)}
+        is_streamed = self._is_linear and not (ours.is_forecast or sets[0].latest)
+        fit_rows = partial(self._fit_rows, traits)
         results = run_kernel(
-            BlockFit(partial(self._fit_rows, traits), list(own), traits, sets, self._needs_spread),
+            StreamedFit(traits, self.max_factor, sets)
+            if is_streamed
+            else BlockFit(fit_rows, list(own), traits, sets, self._needs_spread),
             [
                 ours.operand(joint),
                 theirs.operand(joint, own_axes=True),
@@ -201,6 +208,7 @@ class Correction(Variablewise):
             ],
             list(outputs.values()),
             scratch_bytes=rows[_SET] * sum(sizes) * ours.values.dtype.itemsize,
+            in_slabs=not is_streamed,
         )
         params = xr.Dataset(dict(zip(outputs, results, strict=True)))
         params["status"].attrs = dict(STATUS_ATTRS)
@@ -231,11 +239,13 @@ class Correction(Variablewise):
             own = [dim for dim in values.dims if dim not in params["status"].dims]
             operands.append(Operand(xr.DataArray(values.variable), rows + own))
         sizes = {dim: steps.values.sizes[dim] for dim in operands[0].core_dims}
+        is_streamed = self._is_linear and not steps.is_forecast
         values, status = run_kernel(
-            block,
+            StreamedApply(block.names, traits, self.max_factor, sets) if is_streamed else block,
             operands,
             [Output(sizes, steps.values.dtype), Output(sizes, np.int8)],
             scratch_bytes=sets.ranges.shape[1] * sets.width * steps.pooled * 8,
+            in_slabs=not is_streamed,
         )
         status = steps.restore(status)
         status.attrs = dict(STATUS_ATTRS)

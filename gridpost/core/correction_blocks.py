@@ -9,7 +9,7 @@ import numpy as np
 
 from gridpost.core.sets import TargetSets, TrainingSets, slot_steps
 from gridpost.core.traits import Traits
-from gridpost.kernels import samples
+from gridpost.kernels import samples, streamed
 from gridpost.kernels.status import Status
 
 Parameters = Mapping[str, np.ndarray]
@@ -146,10 +146,6 @@ class BlockApply:
         target = Target(values, days, rows, self.is_forecast)
         with np.errstate(all="ignore"):
             corrected, bounded = self.kernel(target, params)
-        scale, shift, _ = linear_scaling(params, self.traits, self.max_factor)
-        ceiling = samples.CEILING * params["observed_max"] + (
-            0 if self.traits.is_amount else np.inf
-        )
         result, status = samples.scatter(
             series,
             corrected.astype(series.dtype, copy=False),
@@ -157,10 +153,65 @@ class BlockApply:
             ranges,
             self.sets.owned,
             lead,
-            np.column_stack([params["status"], scale, shift, ceiling]),
+            _guard(params, self.traits, self.max_factor),
             self.traits.limits,
         )
         return result.reshape(data.shape), status.reshape(data.shape)
+
+
+@dataclass(frozen=True)
+class StreamedFit:
+    """`BlockFit` for the linear scaling of a series, which needs its means alone."""
+
+    traits: Traits
+    max_factor: float
+    sets: tuple[TrainingSets, TrainingSets]
+
+    def __call__(self, model: np.ndarray, observed: np.ndarray, lead: np.ndarray) -> tuple:
+        (ours, model_mean, _), (count, *theirs) = (
+            streamed.summarise(_cells_last(series), sets.ranges[0], self.traits.limits[0])
+            for series, sets in zip((model, observed), self.sets, strict=True)
+        )
+        shared = dict(zip(SHARED_PARAMETERS, (model_mean, *theirs), strict=True))
+        factor, shift, bounded = linear_scaling(shared, self.traits, self.max_factor)
+        status = np.where(ours * count == 0, Status.UNTRAINED, bounded * Status.BOUNDED)
+        own = factor if self.traits.is_amount else shift
+        results = *shared.values(), own, count.astype(np.int32), status.astype(np.int8)
+        return tuple(result.T for result in results)
+
+
+@dataclass(frozen=True)
+class StreamedApply:
+    """`BlockApply` for the linear scaling of a series."""
+
+    names: list[str]
+    traits: Traits
+    max_factor: float
+    sets: TargetSets
+
+    def __call__(
+        self, data: np.ndarray, lead: np.ndarray, keys: np.ndarray, *fitted: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        series, owned = _cells_last(data), self.sets.owned[0]
+        guard = _guard(dict(zip(self.names, fitted, strict=True)), self.traits, self.max_factor)
+        result = np.empty_like(series)
+        status = np.full(series.shape, Status.UNTRAINED, np.int8)
+        if np.diff(owned).sum() < len(series):
+            result.fill(np.nan)
+        streamed.correct(series, owned, _cells_last(guard), self.traits.limits, result, status)
+        return np.moveaxis(result, -1, 0), np.moveaxis(status, -1, 0)
+
+
+def _guard(params: Parameters, traits: Traits, max_factor: float) -> np.ndarray:
+    """Along a last axis: the status, the scale and shift of linear scaling, and the ceiling."""
+    scale, shift, _ = linear_scaling(params, traits, max_factor)
+    scale = np.where(params["status"] == Status.UNTRAINED, np.nan, scale)
+    ceiling = samples.CEILING * params["observed_max"] + (0 if traits.is_amount else np.inf)
+    return np.stack([params["status"], scale, shift, ceiling], axis=-1)
+
+
+def _cells_last(block: np.ndarray) -> np.ndarray:
+    return np.require(np.moveaxis(block, 0, -1), requirements=["C", "W"])
 
 
 def _for_each_series(values: np.ndarray, block: np.ndarray) -> np.ndarray:

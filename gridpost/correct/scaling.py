@@ -41,6 +41,7 @@ class LinearScaling(Correction):
     kind: str | None = None
 
     _needs_spread = False
+    _is_linear = True
 
     def _parameters(self, traits: Traits, model_size: int, observed_size: int) -> Shapes:
         return {"factor" if traits.is_amount else "shift": None}

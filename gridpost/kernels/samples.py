@@ -210,9 +210,17 @@ def _put_back(
         for offset in range(np.uint64((stop - first) * members)):
             x, mapped = np.float64(raw[at + offset]), np.float64(corrected[slot + offset])
             y = (low if x < low else x) * scale + shift if stand_in else mapped
-            most = CEILING * x if CEILING * x > ceiling else ceiling
-            most = high if high < most else most
-            is_bounded = (y > most) | (bounded[slot + offset] & ~stand_in)
-            y = most if y > most else y
-            result[at + offset] = (low if y < low else y) if abs(x) < np.inf else np.nan
+            result[at + offset], is_bounded = within_limits(x, y, ceiling, low, high)
+            is_bounded |= bounded[slot + offset] & ~stand_in
             status[at + offset] = np.int8(Status.BOUNDED.value) if is_bounded else state
+
+
+@inlined
+def within_limits(
+    raw: float, corrected: float, ceiling: float, low: float, high: float
+) -> tuple[float, bool]:
+    """The value to give out, and whether an upper limit has acted on it."""
+    most = CEILING * raw if CEILING * raw > ceiling else ceiling
+    most = high if high < most else most
+    value = most if corrected > most else corrected
+    return (low if value < low else value) if abs(raw) < np.inf else np.nan, corrected > most
