@@ -1,13 +1,17 @@
 from . import plot as plot
 from . import scores as scores
+from .calibrate.bma import BMA as BMA
+from .calibrate.clusters import cluster_stations as cluster_stations
 from .calibrate.ecc import ecc as ecc
 from .calibrate.emos import EMOS as EMOS
+from .calibrate.schaake import schaake as schaake
+from .calibrate.selection import rank_members as rank_members
+from .calibrate.selection import select_members as select_members
 from .core.aggregation import aggregate as aggregate
 from .core.calendars import convert_calendar as convert_calendar
 from .core.distribution import Distribution as Distribution
 from .core.errors import GridpostError as GridpostError
 from .core.errors import GridpostWarning as GridpostWarning
-from .core.families import Gamma as Gamma
 from .core.families import Normal as Normal
 from .core.families import fit_members as fit_members
 from .core.method import Fitted as Fitted
@@ -17,6 +21,7 @@ from .core.pairing import pair as pair
 from .core.provenance import __version__ as __version__
 from .core.training import LeaveYearOut as LeaveYearOut
 from .core.training import Rolling as Rolling
+from .core.training import SameSeason as SameSeason
 from .core.training import Split as Split
 from .core.units import convert_units as convert_units
 from .correct.blend import Blend as Blend

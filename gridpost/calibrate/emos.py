@@ -1,6 +1,5 @@
 """Ensemble model output statistics."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
@@ -8,32 +7,50 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridpost.calibrate import extra_predictors
+from gridpost.calibrate.emos_terms import Layout, Term
+from gridpost.calibrate.groups import Groups, checked_groups
+from gridpost.calibrate.recent_errors import recent_error_predictors
+from gridpost.core import families
 from gridpost.core.blocks import Operand, Output, run_kernel
-from gridpost.core.calibration import PREDICTOR, Calibration
-from gridpost.core.distribution import Distribution
+from gridpost.core.calibration import PREDICTOR, Calibration, Given, Plan
 from gridpost.core.errors import InputError, require_choice, require_flag
-from gridpost.core.families import Normal
 from gridpost.core.pooling import checked_pool
-from gridpost.kernels.emos import apply_emos, fit_emos
-from gridpost.kernels.moments import emos_predictors
+from gridpost.core.traits import millimetre
+from gridpost.kernels import crps_terms, emos_model, lognormal, moments
+from gridpost.kernels.emos import fit_emos
 
-_FAMILIES = {"normal": Normal}
+_FAMILIES = {
+    "normal": (crps_terms.NORMAL, families.Normal),
+    "truncated_normal": (crps_terms.TRUNCATED_NORMAL, families.TruncatedNormal),
+    "lognormal": (crps_terms.LOGNORMAL, families.LogNormal),
+    "censored_logistic": (crps_terms.CENSORED_LOGISTIC, families.CensoredLogistic),
+    "censored_shifted_gamma": (crps_terms.SHIFTED_GAMMA, families.CensoredShiftedGamma),
+}
+_WITH_POSITIVE_MEAN = ("lognormal", "censored_shifted_gamma")
 
 
 @dataclass(frozen=True, repr=False)
 class EMOS(Calibration):
     """Ensemble model output statistics, fitted by minimum CRPS (Gneiting et al. 2005).
 
-    The forecast is normal, with mean a0 + a1 m and variance b0 + b1 S², where m and S² are the
-    mean and variance of the valid members, and b0 and b1 are not negative. Each lead has its own
-    coefficients.
+    With m and S² the mean and variance of the valid members, the location is a0 + a1 m and the
+    squared scale b0 + b1 S², where b0 and b1 are not negative. Each lead has its own coefficients.
+    `docs/calibration.md` gives the equations of every option.
 
     Args:
-        family: The distribution: "normal".
-        control: Give member 0 a coefficient of its own. The mean is then a0 + a1 control + a2 m,
-            and m and S² are those of the other members.
+        family: "normal"; "truncated_normal" or "lognormal", for wind speed; "censored_logistic"
+            or "censored_shifted_gamma", for rain.
+        control: Give member 0 a coefficient of its own. The location is then
+            a0 + a1 control + a2 m, and m and S² are those of the other members.
+        seasonal: Add annual harmonics to location and scale. Train on a year or more.
+        recent_error: Add the latest error of m that is known when the forecast starts, and an
+            exponential average of such errors with a half-life of 15 days.
         pool: None fits each place alone, "all" makes one fit for all places, and a label for each
             place (a sequence, a DataArray or a mapping from station id) makes one for each label.
+        groups: "all" takes the members as exchangeable. "each" or None, or a label for each
+            member, gives the mean of each group a coefficient, which is not negative.
+        roots: For "censored_logistic", work on the square roots of members and observations.
 
     Example:
         >>> fitted = gp.EMOS("normal", control=True).fit(forecast, observed)
@@ -43,32 +60,102 @@ class EMOS(Calibration):
 
     family: str = "normal"
     control: bool = False
-    _: KW_ONLY
+    seasonal: bool = False
+    recent_error: bool = False
     pool: Any = None
+    _: KW_ONLY
+    groups: Any = "all"
+    roots: bool = False
+
+    _keywords = ("training", "start", "predictors", "observed")
 
     def __post_init__(self) -> None:
         require_choice("family", self.family, _FAMILIES)
-        self._set("control", require_flag("control", self.control))
+        for flag in ("control", "seasonal", "recent_error", "roots"):
+            self._set(flag, require_flag(flag, getattr(self, flag)))
         self._set("pool", checked_pool(self.pool))
+        self._set("groups", checked_groups(self.groups))
+        if self.control and self.groups != "all":
+            raise InputError("control cannot go with groups. Give the control a group of its own.")
+        if self.roots and self.family != "censored_logistic":
+            raise InputError("roots is for the family 'censored_logistic' alone.")
 
-    def _predictors(self, forecast: xr.DataArray) -> xr.DataArray:
-        kernel = partial(
-            emos_predictors, control=_control_position(forecast) if self.control else -1
+    def _on_scale(self, values: Any) -> Any:
+        return np.sqrt(super()._on_scale(values)) if self.roots else super()._on_scale(values)
+
+    def _plan(self, given: Given) -> Plan:
+        groups = Groups.of(self.groups, given.ensemble, given.fit)
+        layout, remembered = self._ensemble_terms(given, groups), xr.Dataset()
+        mean = layout.ensemble_mean()
+        is_positive = self.family in _WITH_POSITIVE_MEAN
+        # Terms that may be negative multiply a mean that must not be.
+        free = layout.mean_factor if is_positive else layout.mean
+        if self.seasonal:
+            waves = extra_predictors.harmonics(given.ensemble)
+            free += [layout.term(f"a_{name}", wave, seasonal=True) for name, wave in waves.items()]
+            for name, first in zip(("cos1", "sin1"), free[-len(waves) :], strict=False):
+                layout.variance_factor.append(first._replace(name=f"b_{name}"))
+                if not is_positive:
+                    free.append(layout.term(f"a_mean_{name}", mean * waves[name], seasonal=True))
+        if self.recent_error:
+            errors, remembered = recent_error_predictors(given, mean, self._on_scale)
+            free += [layout.term(f"a_{name}", e, is_error=True) for name, e in errors.items()]
+        extras, attrs = extra_predictors.supplied(given)
+        free += [layout.term(f"c_{name}", values) for name, values in extras.items()]
+        code, family = _FAMILIES[self.family]
+        small_amount = self._on_scale(millimetre(given.ensemble.attrs.get("units")))
+        model = layout.model(code, float(small_amount))
+        return Plan(
+            layout.predictors(),
+            layout.coefficients(groups.labels) | dict.fromkeys(["usual_error"] * self.recent_error),
+            partial(fit_emos, model=model),
+            partial(_parameters, model),
+            families.RootCensoredLogistic if self.roots else family,
+            {},
+            remembered.assign_attrs(groups.remembered | attrs),
         )
-        members = Operand(xr.DataArray(forecast.variable), ["member"])
-        return run_kernel(kernel, [members], [Output({PREDICTOR: 2 + self.control}, np.float64)])[0]
 
-    def _coefficient_names(self) -> list[str]:
-        return ["a0", "a1", "a2", "b0", "b1"] if self.control else ["a0", "a1", "b0", "b1"]
+    def _ensemble_terms(self, given: Given, groups: Groups) -> Layout:
+        """The model without its options. The last two statistics are the mean and the spread."""
+        control = _control_position(given.ensemble) if self.control else -1
+        own = self.control if groups.labels is None else groups.labels.size
+        kernel = partial(self._statistics, control, groups.of_member)
+        output = Output({PREDICTOR: own + 2}, np.float64)
+        layout = Layout(run_kernel(kernel, [Operand(groups.members, ["member"])], [output])[0])
+        if groups.labels is not None:
+            shares = np.bincount(groups.of_member) / groups.of_member.size
+            layout.mean += [Term("a1", at, share, True) for at, share in enumerate(shares)]
+        else:
+            is_positive = self.family in _WITH_POSITIVE_MEAN
+            layout.mean += [Term(f"a{i + 1}", i, i == own, is_positive) for i in range(own + 1)]
+        if self.roots:
+            layout.variance_factor.append(Term("b1", own + 1))
+        elif self.family == "censored_shifted_gamma":
+            layout.variance.append(Term("b1", own, nonnegative=True))
+            layout.shift.append(Term("shift"))
+        else:
+            layout.variance.append(Term("b1", own + 1, nonnegative=True))
+        return layout
 
-    def _fit_kernel(self) -> Callable[..., Any]:
-        return fit_emos
+    def _statistics(self, control: int, group: np.ndarray, members: np.ndarray) -> np.ndarray:
+        members = self._on_scale(members)
+        statistics = moments.emos_predictors(members, control)
+        if self.roots:
+            statistics[:, -1] **= 0.5
+        if self.groups == "all":
+            return statistics
+        return np.hstack([moments.group_means(members, group, statistics[:, 0].copy()), statistics])
 
-    def _apply_kernel(self) -> Callable[..., Any]:
-        return apply_emos
 
-    def _family(self) -> type[Distribution]:
-        return _FAMILIES[self.family]
+def _parameters(model: emos_model.Model, predictors: np.ndarray, coefficients: np.ndarray) -> tuple:
+    mean, variance, shift = emos_model.predict(predictors, coefficients, model)
+    # A case that lacks any predictor has no forecast.
+    mean, variance = mean + 0 * variance, variance + 0 * mean
+    if model.family == crps_terms.LOGNORMAL:
+        return lognormal.from_moments(mean, variance)
+    if model.family == crps_terms.SHIFTED_GAMMA:
+        return mean**2 / variance, variance / mean, shift + 0 * mean
+    return mean, np.sqrt(variance)
 
 
 def _control_position(forecast: xr.DataArray) -> int:

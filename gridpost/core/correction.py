@@ -147,8 +147,10 @@ class Correction(Variablewise):
         steps = Steps.of(model.chunk() if model.chunks is None else model, self.members)
         ours, theirs = training_pair(steps, observed)
         windows = training._windows(steps.timeline(observed))
+        if windows.count_wet:
+            raise InputError('count="wet" is for EMOS and BMA. A correction counts every start.')
         # A window shorter than a year is itself the season.
-        is_short = 0 < windows.latest * steps.spacing < _YEAR
+        is_short = windows.is_seasonal or 0 < windows.latest * steps.spacing < _YEAR
         grouping = Grouping("all" if is_short else self.group, self.window)
         group_of_step = grouping.of_steps(ours.dates)
         folds = Folds(windows, group_of_step, grouping.labels.size)
@@ -195,7 +197,9 @@ class Correction(Variablewise):
             dtype = ours.values.dtype if name.endswith("_values") else np.float64
             outputs[name] = Output(rows | dict([shape] if shape else []), dtype)
         outputs |= {"sample_count": Output(rows, np.int32), "status": Output(rows, np.int8)}
-        is_streamed = self._is_linear and not (ours.is_forecast or sets[0].latest)
+        is_streamed = self._is_linear and not (
+            ours.is_forecast or sets[0].latest or sets[0].minimum > 1
+        )
         fit_rows = partial(self._fit_rows, traits)
         results = run_kernel(
             StreamedFit(traits, self.max_factor, sets)

@@ -97,9 +97,11 @@ class BlockFit:
     def _sample(self, series: np.ndarray, sets: TrainingSets, lead: np.ndarray) -> Sample:
         series = series.reshape(-1, *series.shape[-2:])
         cutoff = samples.window_starts(series, sets.stops, lead, sets.latest, sets.minimum)
-        return Sample(
-            samples.gather(series, sets.ranges, cutoff, lead, sets.width, self.traits.limits[0])
-        )
+        rows = samples.gather(series, sets.ranges, cutoff, lead, sets.width, self.traits.limits[0])
+        if sets.minimum > 1 and not sets.latest:
+            steps = np.isfinite(rows.reshape(len(rows), -1, series.shape[2])).any(axis=2)
+            rows[steps.sum(axis=1) < sets.minimum] = np.nan
+        return Sample(rows)
 
 
 @dataclass(frozen=True)

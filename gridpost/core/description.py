@@ -35,17 +35,13 @@ class Description:
         object.__setattr__(self, name, value)
 
 
-def public_class(name: object, base: type[Public]) -> type[Public]:
-    """The class that gridpost exports under this name. A stored name can reach nothing else."""
+def rebuild(record: Mapping[str, Any], base: type[Public]) -> Public:
+    """The object that `Description._record` described. A stored name reaches only public classes."""
+    name = record["name"]
     found = getattr(import_module("gridpost"), str(name), None)
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"this version of gridpost has no {base.__name__.lower()} called {name!r}")
-    return found
-
-
-def rebuild(record: Mapping[str, Any], base: type[Public]) -> Public:
-    """The object that `Description._record` described."""
-    return public_class(record["name"], base)(**record["settings"])
+    return found(**record["settings"])
 
 
 def _plain(value: object) -> Any:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from types import ModuleType
 from typing import Any, ClassVar, Self
 
 import dask
@@ -39,7 +38,7 @@ class Distribution:
 
     # A kernel module with mean, std, quantile, cdf, exceedance and crps. Each takes its argument,
     # if it has one, and then the parameters.
-    _formulas: ModuleType
+    _formulas: ClassVar[Any]
     _own_dim: ClassVar[str | None] = None  # that of the components, if parameters are vectors
 
     def mean(self) -> xr.DataArray:

@@ -5,11 +5,23 @@ import xarray as xr
 
 from gridpost.core.blocks import Operand, Output, run_kernel
 from gridpost.core.distribution import Distribution
-from gridpost.core.errors import require_choice
+from gridpost.core.errors import InputError, require_choice
 from gridpost.core.model import float_type, require_array, require_dims, with_valid_time
-from gridpost.kernels import empirical, gamma, normal
+from gridpost.kernels import (
+    censored_logistic,
+    empirical,
+    gamma,
+    gamma_mixture,
+    lognormal,
+    normal,
+    normal_mixture,
+    root_logistic,
+    shifted_gamma,
+    truncated_normal,
+)
 
 Forecast = xr.DataArray | Distribution
+COMPONENT = "component"
 
 
 class Normal(Distribution):
@@ -34,11 +46,70 @@ class Normal(Distribution):
         self.params, self.fits = self._build(params, mu, None).params, None
 
 
+class TruncatedNormal(Distribution):
+    """A normal with `location` and `scale`, cut off below zero and rescaled."""
+
+    parameter_names = ("location", "scale")
+    _formulas = truncated_normal
+
+
+class LogNormal(Distribution):
+    """Its logarithm is normal with `mu` and `sigma`."""
+
+    parameter_names = ("mu", "sigma")
+    _formulas = lognormal
+
+
+class CensoredLogistic(Distribution):
+    """A logistic with `location` and `scale`, whose mass below zero lies at zero."""
+
+    parameter_names = ("location", "scale")
+    _formulas = censored_logistic
+
+
+class RootCensoredLogistic(Distribution):
+    """Its square root is a censored logistic with `location` and `scale`."""
+
+    parameter_names = ("location", "scale")
+    _formulas = root_logistic
+
+
+class CensoredShiftedGamma(Distribution):
+    """A gamma with `shape` and `scale`, less `shift`, whose mass below zero lies at zero."""
+
+    parameter_names = ("shape", "scale", "shift")
+    _formulas = shifted_gamma
+
+
 class Gamma(Distribution):
     """Zero with probability `dry`, and otherwise gamma with `shape` and `scale`."""
 
     parameter_names = ("dry", "shape", "scale")
     _formulas = gamma
+
+
+class NormalMixture(Distribution):
+    """Normals with `weight` and `mu` along `component`, and one `sigma`."""
+
+    parameter_names = ("weight", "mu", "sigma")
+    _formulas = normal_mixture
+    _own_dim = COMPONENT
+
+
+class GammaMixture(Distribution):
+    """Components with a `weight`, each of them as `Gamma`."""
+
+    parameter_names = ("weight", "dry", "shape", "scale")
+    _formulas = gamma_mixture.Formulas(power=1)
+    _own_dim = COMPONENT
+
+
+class RootGammaMixture(Distribution):
+    """Its cube root is a `GammaMixture`."""
+
+    parameter_names = GammaMixture.parameter_names
+    _formulas = gamma_mixture.Formulas(power=3)
+    _own_dim = COMPONENT
 
 
 class Empirical(Distribution):
@@ -90,3 +161,11 @@ def fit_members(forecast: xr.DataArray, family: str) -> Distribution:
         params = xr.Dataset(dict(zip(Gamma.parameter_names, values, strict=True)))
         result = Gamma._build(params.astype(members.dtype), members, None)
     return result._with_step("fit_members", {"family": family}, forecast)
+
+
+def family_named(name: object) -> type[Distribution]:
+    """The family that a store names. A stored name can reach nothing else."""
+    for family in Distribution.__subclasses__():
+        if family.__name__ == name and family.__module__ == __name__:
+            return family
+    raise InputError(f"this version of gridpost has no distribution called {name!r}")

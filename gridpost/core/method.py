@@ -1,8 +1,9 @@
 """What every method offers: fit, apply and backtest."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, NamedTuple, TypeVar, overload
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -12,12 +13,13 @@ from gridpost.core.errors import InputError, listing, warn
 from gridpost.core.intervals import Interval, interval_of
 from gridpost.core.matching import Names, match_labels, with_coords_of
 from gridpost.core.model import Data
-from gridpost.core.training import Training
+from gridpost.core.training import Training, require_training
 from gridpost.core.units import in_units_of
 from gridpost.core.variables import STANDARD_VARIABLES
 from gridpost.kernels.status import Status
 
 Result = TypeVar("Result")
+Predictors = xr.Dataset | xr.DataArray | Mapping[str, xr.DataArray]
 
 STATUS_ATTRS = {
     "long_name": "outcome of the fit",
@@ -40,14 +42,35 @@ class Method(Description, ABC, Generic[Result]):
         True
     """
 
-    def fit(self, forecast: Data, observed: Data) -> "Fitted[Result]":
+    _keywords: ClassVar[tuple[str, ...]] = ()  # of `fit` and `apply`, that only some methods take
+
+    def fit(
+        self,
+        forecast: Data,
+        observed: Data,
+        *,
+        predictors: Predictors | None = None,
+        training: Training | None = None,
+        start: object = None,
+    ) -> "Fitted[Result]":
         """Fit to all the cases given, lazily if they are lazy.
 
         Args:
             forecast: Past model output. Corrections also take a series, or a Dataset.
             observed: The observations, as a series in any units that convert to the forecast's.
+            predictors: For EMOS, more predictors of the mean, on any of the forecast's axes.
+            training: For EMOS and BMA, fit only the window that this scheme gives a forecast.
+            start: When that forecast starts. By default, once the last observation is complete.
         """
-        return Fitted(self, self._fit(forecast, observed))
+        given = self._accepted(predictors=predictors, training=training, start=start)
+        return Fitted(self, self._fit(forecast, observed, **given))
+
+    def _accepted(self, **keywords: object) -> dict[str, Any]:
+        """The keywords that were given, if this method has a use for them."""
+        given = {name: value for name, value in keywords.items() if value is not None}
+        if unused := [name for name in given if name not in self._keywords]:
+            raise InputError(f"{self!r} has no use for {unused[0]}. Leave it out.")
+        return given
 
     @abstractmethod
     def _fit(self, forecast: Any, observed: Any) -> xr.Dataset: ...
@@ -76,21 +99,29 @@ class Fitted(Generic[Result]):
     method: Method[Result]
     params: xr.Dataset
 
-    @overload
-    def apply(self, forecast: Data, *, with_status: Literal[False] = False) -> Result: ...
-
-    @overload
-    def apply(self, forecast: Data, *, with_status: Literal[True]) -> tuple[Result, Any]: ...
-
-    def apply(self, forecast: Data, *, with_status: bool = False) -> Any:
+    def apply(
+        self,
+        forecast: Data,
+        *,
+        observed: xr.DataArray | None = None,
+        predictors: Predictors | None = None,
+        with_status: bool = False,
+    ) -> Any:
         """Post-process new model output, lazily if it or the fit is lazy.
 
         Args:
             forecast: Output at the fit's places and leads, in any units that convert to the
                 fit's. Places and leads without a fit come out as NaN, with a warning.
+            observed: For EMOS with `recent_error`, the observations since the fit was made.
+                `forecast` then holds the earlier starts that they verify too.
+            predictors: The same predictors as were given to `fit`, for these cases.
             with_status: Also return the `gp.Status` of each fit, or of each corrected value.
+
+        Returns:
+            A distribution from a calibration; from a correction, data of the forecast's shape.
         """
-        outcome = self.method._apply(self.params, forecast)
+        given = self.method._accepted(observed=observed, predictors=predictors)
+        outcome = self.method._apply(self.params, forecast, **given)
         return tuple(outcome) if with_status else outcome.result
 
     def compute(self) -> "Fitted[Result]":
@@ -102,7 +133,13 @@ class Fitted(Generic[Result]):
 
 
 def backtest(
-    method: Method, forecast: Data, observed: Data, training: Training, *, with_status: bool = False
+    method: Method,
+    forecast: Data,
+    observed: Data,
+    training: Training,
+    *,
+    predictors: Predictors | None = None,
+    with_status: bool = False,
 ) -> Any:
     """Post-process every past forecast with a fit that did not see its observation.
 
@@ -111,6 +148,7 @@ def backtest(
         forecast: Past model output.
         observed: The observations, as a series.
         training: Which cases train each fit, such as `gp.Rolling(50)`.
+        predictors: For EMOS, more predictors of the mean, on any of the forecast's axes.
         with_status: Also return the `gp.Status` of each fit, or of each corrected value.
 
     Returns:
@@ -123,9 +161,8 @@ def backtest(
     """
     if not isinstance(method, Method):
         raise InputError(f"method must be a method such as gp.EMOS('normal'), not {method!r}.")
-    if not isinstance(training, Training):
-        raise InputError(f"training must be a scheme such as gp.Rolling(50), not {training!r}.")
-    outcome = method._backtest(forecast, observed, training)
+    given = method._accepted(predictors=predictors)
+    outcome = method._backtest(forecast, observed, require_training(training), **given)
     return tuple(outcome) if with_status else outcome.result
 
 

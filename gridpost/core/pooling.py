@@ -11,12 +11,11 @@ from gridpost.core.model import as_text, space_dims
 
 PLACE = "pooled_place"
 
-# None, "all", a label for each place in order, or (station, label) pairs.
-Pool = str | tuple[str, ...] | tuple[tuple[str, str], ...] | None
+# None, "all", a label for each place or member in order, or (name, label) pairs.
+Labels = str | tuple[str, ...] | tuple[tuple[str, str], ...] | None
 
 
-def checked_pool(pool: object) -> Pool:
-    """The `pool` argument of a method, in a form that is immutable and can be stored as JSON."""
+def checked_pool(pool: object) -> Labels:
     if pool is None or (isinstance(pool, str) and pool == "all"):
         return pool
     if isinstance(pool, xr.DataArray):
@@ -24,13 +23,18 @@ def checked_pool(pool: object) -> Pool:
         pool = (
             pool.to_series() if by_station else pool.transpose(*space_dims(pool), ...).values.flat
         )
-    if hasattr(pool, "items"):
-        pool = list(pool.items())
-    if isinstance(pool, str) or not isinstance(pool, Iterable):
-        raise InputError(f"pool must be None, 'all' or a label for each place, not {pool!r}.")
-    entries = list(pool)
+    return checked_labels(pool, "pool must be None, 'all' or a label for each place")
+
+
+def checked_labels(labels: object, expected: str) -> Labels:
+    """A sequence or a mapping of labels, in a form that is immutable and can be stored as JSON."""
+    if hasattr(labels, "items"):
+        labels = list(labels.items())
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise InputError(f"{expected}, not {labels!r}.")
+    entries = list(labels)
     if entries and all(isinstance(entry, tuple | list) and len(entry) == 2 for entry in entries):
-        return tuple((str(station), str(label)) for station, label in entries)
+        return tuple((str(name), str(label)) for name, label in entries)
     return tuple(map(str, entries))
 
 
@@ -43,7 +47,7 @@ class Pooling:
     pool_of_place: np.ndarray | None = None
 
     @classmethod
-    def of(cls, pool: Pool, cases: xr.DataArray) -> "Pooling":
+    def of(cls, pool: Labels, cases: xr.DataArray) -> "Pooling":
         space = {dim: cases.sizes[dim] for dim in space_dims(cases)}
         if pool is None or isinstance(pool, str) or not space:
             return cls(space, everywhere=pool is not None and bool(space))

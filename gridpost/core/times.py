@@ -86,3 +86,31 @@ def format_date(date: object) -> str:
 
 def format_span(dates: np.ndarray) -> str:
     return f"{format_date(np.min(dates))} to {format_date(np.max(dates))}"
+
+
+def years_earlier(dates: np.ndarray, years: ArrayLike) -> np.ndarray:
+    """The same day of the same month; 29 February becomes 1 March where it must."""
+    within = to_seconds(dates - month_start(dates))
+    return add_seconds(month_start(dates, -12 * np.asarray(years)), within)
+
+
+def days_since_1970(dates: np.ndarray) -> np.ndarray:
+    """In the dates' own calendar."""
+    year, month, _, _ = date_parts(dates)
+    return to_seconds(dates - month_start(dates, 12 * (1970 - year) + 1 - month)) / DAY
+
+
+def year_fraction(dates: np.ndarray) -> np.ndarray:
+    """How much of its year has passed at each date."""
+    new_year = month_start(dates, 1 - date_parts(dates).month)
+    return to_seconds(dates - new_year) / to_seconds(month_start(new_year, 12) - new_year)
+
+
+def in_calendar_of(date: object, example: np.ndarray) -> np.ndarray:
+    """One date, given as text or as any date object, as an array like the dates of `example`."""
+    value = np.asarray(date).reshape(1)
+    value = value if is_dates(value) else value.astype("M8[s]")
+    year, month, day, second = date_parts(value)
+    own = date_parts(example.flat[:1])
+    first = month_start(example.flat[:1], 12 * (year - own.year) + month - own.month)
+    return add_seconds(first, (day - 1) * DAY + second)

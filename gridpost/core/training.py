@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridpost.core.description import Description
-from gridpost.core.errors import InputError, require_count, require_share
-from gridpost.core.times import date_keys, date_parts
+from gridpost.core.errors import InputError, require_choice, require_count, require_share
+from gridpost.core.times import DAY, add_seconds, date_keys, date_parts, years_earlier
+
+_USUAL_MIN_STARTS = 20
 
 
 class Timeline(NamedTuple):
@@ -18,12 +20,12 @@ class Timeline(NamedTuple):
     observed_by: np.ndarray  # (lead, start): when the matching observation is complete
     observed: np.ndarray  # (start,): whether it falls within the span of the observations
 
-    def known(self) -> np.ndarray:
-        """(lead, start): how many of the earliest starts were verified when this one was issued."""
-        issued = date_keys(self.issued)
-        counts = [np.searchsorted(done, issued, "right") for done in date_keys(self.observed_by)]
+    def known(self, dates: np.ndarray) -> np.ndarray:
+        """(lead, date): how many of the earliest starts were verified by each date."""
+        keys = date_keys(dates)
+        counts = [np.searchsorted(done, keys, "right") for done in date_keys(self.observed_by)]
         # At lead 0 a start's own observation exists already, but is the very thing forecast.
-        return np.minimum(counts, np.arange(issued.size))
+        return np.minimum(counts, np.searchsorted(date_keys(self.issued), keys))
 
 
 class Windows(NamedTuple):
@@ -33,6 +35,8 @@ class Windows(NamedTuple):
     fit_of_start: np.ndarray  # (start,): the fit that each start uses, or -1
     latest: int = 0  # keep only this many of the latest usable starts; 0 keeps all
     minimum: int = 1  # with fewer usable starts, leave the fit untrained
+    count_wet: bool = False  # only starts with an observation above zero count towards those two
+    is_seasonal: bool = False  # each window is one season already
 
     @classmethod
     def everything(cls, timeline: Timeline) -> "Windows":
@@ -46,9 +50,39 @@ class Training(Description, ABC):
     @abstractmethod
     def _windows(self, timeline: Timeline) -> Windows: ...
 
+    def _windows_at(self, timeline: Timeline, dates: np.ndarray) -> Windows:
+        """A window for a forecast that starts at each date. By default, all that is known."""
+        known = timeline.known(dates)
+        ranges = np.stack([np.zeros_like(known), known], axis=-1)[:, :, np.newaxis]
+        return Windows(ranges, np.zeros(timeline.issued.size, int))
+
+
+def require_training(training: object) -> Training:
+    if not isinstance(training, Training):
+        raise InputError(f"training must be a scheme such as gp.Rolling(50), not {training!r}.")
+    return training
+
 
 @dataclass(frozen=True, repr=False)
-class Rolling(Training):
+class _Moving(Training):
+    """A window that moves on with the forecast."""
+
+    _: KW_ONLY
+    min_starts: int | None = None
+    refit_every: int = 1
+
+    def __post_init__(self) -> None:
+        self._set("refit_every", require_count("refit_every", self.refit_every))
+        if self.min_starts is not None:
+            self._set("min_starts", require_count("min_starts", self.min_starts))
+
+    def _windows(self, timeline: Timeline) -> Windows:
+        windows = self._windows_at(timeline, timeline.issued[:: self.refit_every])
+        return windows._replace(fit_of_start=np.arange(timeline.issued.size) // self.refit_every)
+
+
+@dataclass(frozen=True, repr=False)
+class Rolling(_Moving):
     """Train on the latest starts whose observation was complete when the forecast started.
 
     Only starts with a usable pair count, so gaps lengthen the window and do not thin it.
@@ -57,6 +91,9 @@ class Rolling(Training):
         starts: The length of the window.
         min_starts: Give a forecast once this many starts are known. By default the window
             must be full.
+        refit_every: Fit at the first of each so many starts, and use that fit for the rest.
+        count: "all" starts count, or only the "wet" ones, with rain at any place of the fit. The
+            dry starts between them still train, or no chance of dry weather could be learned.
 
     Example:
         >>> gp.Rolling(50, min_starts=20)
@@ -65,20 +102,59 @@ class Rolling(Training):
 
     starts: int
     _: KW_ONLY
-    min_starts: int | None = None
+    count: str = "all"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._set("starts", require_count("starts", self.starts))
-        if self.min_starts is not None:
-            self._set("min_starts", require_count("min_starts", self.min_starts))
-            if self.min_starts > self.starts:
-                raise InputError(f"min_starts cannot exceed the window of {self.starts} starts.")
+        require_choice("count", self.count, ("all", "wet"))
+        if (self.min_starts or 0) > self.starts:
+            raise InputError(f"min_starts cannot exceed the window of {self.starts} starts.")
 
-    def _windows(self, timeline: Timeline) -> Windows:
-        known = timeline.known()
-        ranges = np.stack([np.zeros_like(known), known], axis=-1)[:, :, np.newaxis]
-        own_fit = np.arange(timeline.issued.size)
-        return Windows(ranges, own_fit, self.starts, self.min_starts or self.starts)
+    def _windows_at(self, timeline: Timeline, dates: np.ndarray) -> Windows:
+        ranges, fit_of_start, *_ = super()._windows_at(timeline, dates)
+        minimum = self.min_starts or self.starts
+        return Windows(ranges, fit_of_start, self.starts, minimum, self.count == "wet")
+
+
+@dataclass(frozen=True, repr=False)
+class SameSeason(_Moving):
+    """Train on the same time of year, using only what was observed when the forecast started.
+
+    Args:
+        days: Take the starts within this many days of the date, from 0 to 182.
+        years: Take them from this many earlier years, and from the last `days` of this one.
+        min_starts: Give a forecast once this many starts are usable. By default 20, or `years`
+            where the archive has fewer than 20 in any window, as a hindcast may.
+        refit_every: Fit at the first of each so many starts, and use that fit for the rest.
+
+    Example:
+        >>> dist = gp.backtest(gp.EMOS("normal"), forecast, observed, gp.SameSeason(40, 4))
+        >>> int(dist.fits["sample_count"].max()) > 40
+        True
+    """
+
+    days: int
+    years: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("days", require_count("days", self.days, minimum=0))
+        self._set("years", require_count("years", self.years))
+        if self.days > 182:
+            raise InputError("days must be 182 or fewer. For the whole year, use gp.Rolling.")
+
+    def _windows_at(self, timeline: Timeline, dates: np.ndarray) -> Windows:
+        centres = years_earlier(dates[:, np.newaxis], np.arange(self.years, -1, -1))
+        issued, reach = date_keys(timeline.issued), self.days * DAY
+        first = np.searchsorted(issued, date_keys(add_seconds(centres, -reach)))
+        stop = np.searchsorted(issued, date_keys(add_seconds(centres, reach)), "right")
+        edges = np.maximum.accumulate(np.stack([first, stop], -1).reshape(dates.size, -1), axis=1)
+        ranges = np.minimum(edges, timeline.known(dates)[..., np.newaxis])
+        ranges = ranges.reshape(*ranges.shape[:2], -1, 2)
+        is_sparse = np.diff(ranges).sum(axis=(2, 3)).max() < _USUAL_MIN_STARTS
+        minimum = self.min_starts or min(_USUAL_MIN_STARTS, self.years if is_sparse else np.inf)
+        return Windows(ranges, np.zeros(issued.size, int), 0, int(minimum), is_seasonal=True)
 
 
 @dataclass(frozen=True, repr=False)

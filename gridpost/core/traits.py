@@ -31,17 +31,22 @@ class Traits(NamedTuple):
         if is_amount:
             limits = (0.0, limits[1])
         is_water = name in _PRECIPITATION or not standard
-        return cls(is_amount, limits, _millimetre(units) if is_water else 1.0)
+        return cls(is_amount, limits, millimetre(units) if is_water else 1.0)
 
 
 def is_temperature(units: object) -> bool:
     return _converts(units, "K")
 
 
-def _millimetre(units: str | None) -> float:
-    for depth in ("mm", "mm day-1"):
-        if units is not None and _converts(units, depth):
-            return float(convert_units(xr.DataArray(1.0, attrs={"units": depth}), units))
+def millimetre(units: str | None) -> float:
+    return size_of_one(units, "mm", "mm day-1")
+
+
+def size_of_one(units: str | None, *usual: str) -> float:
+    """One of the first usual unit that converts, in `units`; 1 if none does."""
+    for unit in usual:
+        if units is not None and _converts(units, unit):
+            return float(convert_units(xr.DataArray(1.0, attrs={"units": unit}), units))
     return 1.0
 
 

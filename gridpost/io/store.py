@@ -12,9 +12,10 @@ import dask.threaded
 import xarray as xr
 import zarr
 
-from gridpost.core.description import public_class, rebuild
+from gridpost.core.description import rebuild
 from gridpost.core.distribution import Distribution
 from gridpost.core.errors import GridpostError, InputError, StoreError
+from gridpost.core.families import family_named
 from gridpost.core.method import Fitted, Method
 from gridpost.core.provenance import __version__, provenance_of
 from gridpost.io.store_encoding import decoders, prepared, with_plain_coords
@@ -163,7 +164,7 @@ def _from_dataset(dataset: xr.Dataset, content: dict[str, Any]) -> Storable:
         case "fitted":
             return Fitted(rebuild(content["method"], Method), dataset)  # type: ignore[type-abstract]
         case "distribution":
-            family = public_class(content["family"], Distribution)
+            family = family_named(content["family"])
             names = {
                 name: str(name).removeprefix(_FIT_PREFIX)
                 for name in dataset.data_vars

@@ -1,311 +1,304 @@
-"""Normal EMOS by minimum CRPS (Gneiting et al. 2005), for all windows of all cells.
-
-The predictors of a case are those of the mean, ending with the ensemble mean, and then the
-ensemble variance. The coefficients are a0, one for each predictor of the mean, b0 and b1.
-"""
+"""EMOS by minimum CRPS (Gneiting et al. 2005), for all windows of all cells."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gridpost.kernels.gauss import INV_SQRT_PI, density_and_balance
+from gridpost.kernels import crps_terms
+from gridpost.kernels.crps_terms import MEAN, VARIANCE, total_crps
+from gridpost.kernels.dry_share import FEWEST_WET, matching_offset
+from gridpost.kernels.emos_model import (
+    ALL_ROWS,
+    Model,
+    differentiate,
+    differentiate_with_factors,
+    set_parameters,
+)
 from gridpost.kernels.jit import inlined, kernel, vector_kernel
-from gridpost.kernels.newton import advance, newton_step
+from gridpost.kernels.newton import (
+    Search,
+    advance,
+    copy,
+    is_improvement,
+    new_search,
+    newton_step,
+)
 from gridpost.kernels.status import Status
-from gridpost.kernels.windows import case_offsets, count_starts, narrow_window, usable_cases
+from gridpost.kernels.windows import Rule, archive_of, load_window, row_mean
 
 CASES_PER_COEFFICIENT = 2  # with fewer, only a shift and a constant variance are fitted
 _MAX_EVALUATIONS = 200
 _TOLERANCE = 1e-7  # of the CRPS, on the gain expected from the last step; that step squares it
-_VARIANCE_FLOOR = 1e-10  # of the mean squared error, so that it does not depend on the unit
+# Bounds are multiples of the root mean square error, or of its square, so that units cannot matter.
+_VARIANCE_FLOOR, _SKEWED_VARIANCE_FLOOR, _MEAN_FLOOR = 1e-10, 1e-6, 1e-6
+_MAX_SHIFT = 20.0  # beyond this the gamma is a normal, and its coefficients drift without end
+_LOPSIDED_YEAR = 0.3  # the length of the mean annual phase, if a quarter of the year is missing
 
 
 class _Work(NamedTuple):
-    """The training cases of one window, and scratch space that is allocated once."""
+    """The training cases of one window, and scratch space."""
 
-    design: np.ndarray  # (coefficient, case): what each coefficient multiplies
-    observed: np.ndarray
-    terms: np.ndarray  # (7, case): error, variance, then derivatives by mean and variance
+    design: np.ndarray  # (coefficient and then the observation, case)
+    jacobian: np.ndarray
+    terms: np.ndarray
     centres: np.ndarray
-    lower: np.ndarray
-    point: np.ndarray
-    trial: np.ndarray
-    step: np.ndarray
-    gradient: np.ndarray
-    hessian: np.ndarray
-    factor: np.ndarray
+
+
+class _Summary(NamedTuple):
+    """Of a window."""
+
+    observed: float  # the mean
+    bias: float  # the mean error of the ensemble mean
+    error_variance: float
+    spread: float  # the mean of the variance's predictor
+    wet: int
 
 
 @kernel
 def fit_emos(
-    predictors: np.ndarray, observed: np.ndarray, ranges: np.ndarray, latest: int, minimum: int
+    predictors: np.ndarray, observed: np.ndarray, ranges: np.ndarray, rule: Rule, model: Model
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Coefficients, sample count and status for each (cell, fit).
+
+    If the model has recent errors, the window's mean error follows the coefficients.
 
     Args:
         predictors: (cell, start, pooled place, predictor).
         observed: (cell, start, pooled place).
         ranges: (cell, fit, range, 2), the starts that each fit may train on.
-        latest: Keep this many of the latest usable starts; 0 keeps all.
-        minimum: Leave a fit untrained if it has fewer usable starts.
     """
-    cells, fits, size = ranges.shape[0], ranges.shape[1], predictors.shape[3] + 2
-    coefficients = np.full((cells, fits, size), np.nan)
+    cells, fits, size = ranges.shape[0], ranges.shape[1], model.source.size
+    most, needed = observed.shape[1] * observed.shape[2], predictors.shape[3]
+    coefficients = np.full((cells, fits, size + model.is_error.any()), np.nan)
     counts = np.zeros((cells, fits), np.int32)
     status = np.full((cells, fits), Status.UNTRAINED.value, np.int8)
-    work = _allocate(size, observed.shape[1] * observed.shape[2])
-    window = np.empty((ranges.shape[2], 2), np.int64)
+    jacobian = np.ones((size, most if _has_factors(model) else 0))
+    work = _Work(np.ones((size + 1, most)), jacobian, np.empty((ALL_ROWS, most)), np.zeros(size))
+    search, rows = new_search(size), np.full(size + 1, needed)
+    for i in range(size):
+        rows[i], search.lower[i] = model.source[i], 0.0 if model.nonnegative[i] else -np.inf
     for cell in range(cells):
-        usable = usable_cases(predictors[cell], observed[cell])
-        offsets = case_offsets(usable)
-        before, starts = count_starts(offsets)
-        cases = _pack(predictors[cell], observed[cell], usable, offsets[-1])
-        warm = False
+        archive, warm = archive_of(predictors[cell], observed[cell], needed, rule), False
         for fit in range(fits):
-            found = narrow_window(ranges[cell, fit], before, starts, latest, window)
-            counts[cell, fit] = count = _load(cases, offsets, window, work.design, work.observed)
-            if found >= minimum and count >= 2:
-                status[cell, fit] = outcome = _fit_window(work, count, warm)
-                for i in range(size):
-                    coefficients[cell, fit, i] = work.point[i]
-                warm = outcome == Status.OK.value
+            count, suffices = load_window(archive, ranges[cell, fit], rule, rows, work.design)
+            counts[cell, fit] = count
+            if suffices:
+                outcome, bias = _fit_window(model, work, search, count, warm)
+                status[cell, fit], coefficients[cell, fit, -1] = outcome, bias
+                copy(search.point, coefficients[cell, fit], size)
+                warm = outcome in (Status.OK.value, Status.WET_WINDOW.value)
     return coefficients, counts, status
 
 
 @vector_kernel
-def apply_emos(predictors: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and standard deviation of each case, from its own row of coefficients."""
-    cases, slopes = predictors.shape[0], predictors.shape[1] - 1
-    mean, sd = np.empty(cases), np.empty(cases)
-    for case in range(cases):
-        total = coefficients[case, 0]
-        for i in range(slopes):
-            total += coefficients[case, i + 1] * predictors[case, i]
-        mean[case] = total
-        sd[case] = math.sqrt(coefficients[case, -2] + coefficients[case, -1] * predictors[case, -1])
-    return mean, sd
-
-
-@kernel
-def _allocate(size: int, cases: int) -> _Work:
-    vectors = np.zeros((6, size))
-    vectors[1, :-2] = -np.inf
-    return _Work(
-        np.ones((size, cases)),
-        np.empty(cases),
-        np.empty((7, cases)),
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        vectors[3],
-        vectors[4],
-        vectors[5],
-        np.empty((size, size)),
-        np.empty((size, size)),
-    )
-
-
-@kernel
-def _pack(
-    predictors: np.ndarray, observed: np.ndarray, usable: np.ndarray, count: int
-) -> np.ndarray:
-    """The usable cases as columns: their predictors, then their observation."""
-    cases = np.empty((predictors.shape[2] + 1, count))
-    column = 0
-    for start in range(usable.shape[0]):
-        for place in range(usable.shape[1]):
-            if usable[start, place]:
-                for i in range(predictors.shape[2]):
-                    cases[i, column] = predictors[start, place, i]
-                cases[-1, column] = observed[start, place]
-                column += 1
-    return cases
-
-
-@kernel
-def _load(
-    cases: np.ndarray,
-    offsets: np.ndarray,
-    window: np.ndarray,
-    design: np.ndarray,
-    observed: np.ndarray,
-) -> int:
-    count, slopes = 0, cases.shape[0] - 2
-    for index in range(window.shape[0]):
-        first = offsets[window[index, 0]]
-        length = offsets[window[index, 1]] - first
-        for i in range(slopes):
-            _copy(cases[i, first:], design[i + 1, count:], length)
-        _copy(cases[slopes, first:], design[-1, count:], length)
-        _copy(cases[slopes + 1, first:], observed[count:], length)
-        count += length
-    return count
+def _fit_window(
+    model: Model, work: _Work, search: Search, count: int, warm: bool
+) -> tuple[int, float]:
+    """Fit the loaded cases. `search.point` holds the previous fit on entry, and this one after."""
+    design, point = work.design, search.point
+    summary = _summarise(model, design, count, work.terms)
+    _set_bounds(model, search, summary)
+    is_censored = model.family >= crps_terms.CENSORED_LOGISTIC
+    if is_censored and summary.wet < min(FEWEST_WET, count):
+        _fit_dry_window(model, work, point, count, summary.wet)
+        return Status.DRY_WINDOW.value, summary.bias
+    short = count < CASES_PER_COEFFICIENT * point.size
+    if short or summary.error_variance <= search.lower[model.edges[2]]:
+        _start_from_shift(model, search, summary, 0.0)
+        return Status.SHORT_WINDOW.value if short else Status.OK.value, summary.bias
+    whole_year = _keep_seasons(model, design, count)
+    warm &= _centre(model, design, count, work.centres) and summary.spread > 0
+    converged = False
+    for attempt in range(0 if warm else 1, 2):
+        if attempt:
+            _start_from_shift(model, search, summary, 0.5 if summary.spread > 0 else 0.0)
+        _keep_within_bounds(search)
+        _move_origin(point, work.centres, 1.0)
+        converged = _minimise(model, work, search, count)
+        _move_origin(point, work.centres, -1.0)
+        if converged:
+            break
+    outcome = Status.WET_WINDOW.value if is_censored and summary.wet == count else Status.OK.value
+    outcome = outcome if whole_year else Status.SHORT_WINDOW.value
+    outcome = outcome if summary.spread > 0 else Status.NO_SPREAD.value
+    return outcome if converged else Status.NOT_CONVERGED.value, summary.bias
 
 
 @inlined
-def _copy(source: np.ndarray, target: np.ndarray, length: int) -> None:
-    for index in range(length):
-        target[index] = source[index]
+def _has_factors(model: Model) -> bool:
+    return model.edges[1] < model.edges[2] or model.edges[3] < model.edges[4]
+
+
+@inlined
+def _has_positive_mean(model: Model) -> bool:
+    return model.family in (crps_terms.LOGNORMAL, crps_terms.SHIFTED_GAMMA)
 
 
 @vector_kernel
-def _fit_window(work: _Work, count: int, warm: bool) -> int:
-    """Fit the loaded cases. `work.point` holds the previous fit on entry, and this one after."""
-    design, point, centres, lower = work.design, work.point, work.centres, work.lower
-    size = point.size
-    bias, error_variance, spread = _summarise(design, work.observed, count)
-    lower[-2] = max(_VARIANCE_FLOOR * (error_variance + bias * bias), 1e-30)
-    short = count < CASES_PER_COEFFICIENT * size
-    if short or error_variance <= lower[-2]:
-        _start_from_shift(point, bias, max(error_variance, lower[-2]), 0.0)
-        return Status.SHORT_WINDOW.value if short else Status.OK.value
-    # Centred predictors keep the Hessian well conditioned, for values in kelvin too.
-    varied = _centre(design, count, centres)
-    outcome = Status.NOT_CONVERGED.value
-    for attempt in range(0 if warm and varied and spread > 0 else 1, 2):
-        if attempt and spread > 0:
-            _start_from_shift(point, bias, error_variance / 2, error_variance / 2 / spread)
-        elif attempt:
-            _start_from_shift(point, bias, error_variance, 0.0)
-        point[-2] = max(point[-2], lower[-2])
-        _move_origin(point, centres, 1.0)
-        converged = _minimise(work, count)
-        _move_origin(point, centres, -1.0)
-        if converged:
-            outcome = Status.OK.value if spread > 0 else Status.NO_SPREAD.value
-            break
-    return outcome
+def _summarise(model: Model, design: np.ndarray, count: int, terms: np.ndarray) -> _Summary:
+    """Uses `terms` as scratch."""
+    last, wet, squares = design.shape[0] - 1, 0, 0.0
+    for case in range(count):
+        terms[MEAN, case] = design[last, case]
+        wet += design[last, case] > 0
+    for i in range(1, model.edges[1]):
+        share = model.share[i]
+        for case in range(count if share else 0):
+            terms[MEAN, case] -= share * design[i, case]
+    bias = row_mean(terms, MEAN, count)
+    for case in range(count):
+        squares += (terms[MEAN, case] - bias) ** 2
+    spread = row_mean(design, model.edges[2] + 1, count)
+    return _Summary(row_mean(design, last, count), bias, squares / (count - 1), spread, wet)
 
 
 @inlined
-def _summarise(design: np.ndarray, observed: np.ndarray, count: int) -> tuple[float, float, float]:
-    """The mean and variance of the ensemble mean's error, and the mean ensemble variance."""
-    size = design.shape[0]
-    bias, spread, squares = 0.0, 0.0, 0.0
-    for case in range(count):
-        bias += observed[case] - design[size - 3, case]
-        spread += design[size - 1, case]
-    bias /= count
-    for case in range(count):
-        squares += (observed[case] - design[size - 3, case] - bias) ** 2
-    return bias, squares / (count - 1), spread / count
+def _set_bounds(model: Model, search: Search, summary: _Summary) -> None:
+    square = max(summary.error_variance + summary.bias**2, 1e-20 * model.small_amount**2)
+    is_skewed = _has_positive_mean(model)
+    floor = _SKEWED_VARIANCE_FLOOR if is_skewed else _VARIANCE_FLOOR
+    # Where the ensemble has no error, a skewed family's shape must still stay finite.
+    square = max(square, 1e-6 * summary.observed**2) if is_skewed else square
+    search.lower[model.edges[2]] = floor * square
+    if is_skewed:
+        search.lower[0] = _MEAN_FLOOR * math.sqrt(square)
+    if model.family == crps_terms.SHIFTED_GAMMA:
+        search.lower[-1], search.upper[-1] = search.lower[0], _MAX_SHIFT * math.sqrt(square)
 
 
 @inlined
-def _centre(design: np.ndarray, count: int, centres: np.ndarray) -> bool:
-    """Centre the predictors of the mean, and say whether all of them vary."""
+def _keep_within_bounds(search: Search) -> None:
+    for i in range(search.point.size):
+        search.point[i] = min(max(search.point[i], search.lower[i]), search.upper[i])
+
+
+@kernel
+def _start_from_shift(model: Model, search: Search, summary: _Summary, by_spread: float) -> None:
+    """The ensemble mean plus its mean error; `by_spread` of the variance follows the spread."""
+    point, b0 = search.point, model.edges[2]
+    copy(model.share, point, point.size)
+    point[0], point[b0] = summary.bias, summary.error_variance
+    if by_spread and b0 + 1 < model.edges[3]:
+        point[b0] = (1 - by_spread) * summary.error_variance
+        point[b0 + 1] = by_spread * summary.error_variance / summary.spread
+    if _has_positive_mean(model):
+        # An ensemble that is too high is scaled down, as a shift would go below zero.
+        point[0] = max(summary.bias, 0.1 * summary.observed)
+        forecast = summary.observed - summary.bias
+        for i in range(1, model.edges[1] if forecast > 0 else 0):
+            point[i] *= (summary.observed - point[0]) / forecast
+    if model.family == crps_terms.SHIFTED_GAMMA:
+        point[-1] = 0.2 * math.sqrt(summary.error_variance)
+        point[0] += point[-1]
+    _keep_within_bounds(search)
+
+
+@kernel
+def _fit_dry_window(model: Model, work: _Work, point: np.ndarray, count: int, wet: int) -> None:
+    """The ensemble mean with a set spread, lowered until it is dry as often as the window."""
+    b0, unit, terms = model.edges[2], model.small_amount, work.terms
+    is_gamma = model.family == crps_terms.SHIFTED_GAMMA
+    copy(model.share, point, point.size)
+    point[0], point[b0] = unit if is_gamma else 0.0, 0.25 * unit**2
+    if b0 + 1 < model.edges[3]:
+        point[b0 + 1] = unit if is_gamma else 1 / 3
+    set_parameters(model.edges, work.design, count, point, terms)
+    for case in range(count):
+        # A gamma's upper tail is about that of a logistic whose scale is its standard deviation.
+        terms[VARIANCE, case] = math.sqrt(terms[VARIANCE, case])
+    offset = matching_offset(terms[MEAN, :count], terms[VARIANCE, :count], count - wet, count)
+    if is_gamma:
+        point[-1] = max(offset, _MEAN_FLOOR * unit)
+    else:
+        point[0] = -offset
+
+
+@kernel
+def _keep_seasons(model: Model, design: np.ndarray, count: int) -> bool:
+    """Whether the window covers the year. If not, harmonics would run wild, and are dropped."""
+    found, lopsided = 0, 0.0
+    for i in range(model.seasonal.size):
+        if model.seasonal[i] and found < 2:
+            found, lopsided = found + 1, lopsided + row_mean(design, i, count) ** 2
+    if lopsided <= _LOPSIDED_YEAR**2:
+        return True
+    for i in range(model.seasonal.size):
+        for case in range(count if model.seasonal[i] else 0):
+            design[i, case] = 0.0
+    return False
+
+
+@inlined
+def _centre(model: Model, design: np.ndarray, count: int, centres: np.ndarray) -> bool:
+    """Centre the mean's predictors, or kelvin would stall the fit. Says whether all of them vary.
+
+    A mean that must stay positive is left as it is, since a0 then has a bound.
+    """
     varied = True
-    for i in range(1, design.shape[0] - 2):
+    for i in range(1, model.edges[2]):
         # Measured from the first case, a constant predictor comes out as exactly 0.
         first, total, variation = design[i, 0], 0.0, 0.0
         for case in range(count):
             total += design[i, case] - first
             variation += 1.0 if design[i, case] != first else 0.0
-        centres[i] = centre = first + total / count if variation else first
-        for case in range(count):
-            design[i, case] -= centre
         varied &= variation > 0
+        if not _has_positive_mean(model):
+            centres[i] = centre = first + total / count if variation else first
+            for case in range(count):
+                design[i, case] -= centre
     return varied
 
 
 @inlined
-def _start_from_shift(point: np.ndarray, bias: float, b0: float, b1: float) -> None:
-    for i in range(point.size):
-        point[i] = 0.0
-    point[0], point[-3], point[-2], point[-1] = bias, 1.0, b0, b1
-
-
-@inlined
 def _move_origin(point: np.ndarray, centres: np.ndarray, sign: float) -> None:
-    for i in range(1, point.size - 2):
+    for i in range(1, point.size):
         point[0] += sign * point[i] * centres[i]
 
 
 @kernel
-def _minimise(work: _Work, count: int) -> bool:
-    """Newton's method with backtracking, from `work.point`. Returns whether it converged."""
-    design, observed, terms, _, lower, point, trial, step, gradient, hessian, factor = work
-    best, slope, share = np.inf, 0.0, 0.0
-    _copy(point, trial, point.size)
+def _minimise(model: Model, work: _Work, search: Search, count: int) -> bool:
+    """Newton's method with backtracking, from `search.point`. Returns whether it converged."""
+    (design, jacobian, terms, _), edges = work, model.edges
+    point, trial, step, observed = search.point, search.trial, search.step, design[-1]
+    gradient, hessian = search.gradient, search.hessian
+    best, slope, share, b0 = np.inf, 0.0, 0.0, edges[2]
+    copy(point, trial, point.size)
     for _evaluation in range(_MAX_EVALUATIONS):
-        value = _total_crps(design, observed, count, trial, terms)
-        if value <= best + 1e-4 * share * slope:
+        set_parameters(edges, design, count, trial, terms)
+        value = total_crps(model.family, observed, count, terms)
+        if is_improvement(value, best, share * slope):
             best = value
-            _copy(trial, point, point.size)
-            _differentiate(design, terms, count, gradient, hessian)
-            slope, share = newton_step(point, lower, gradient, hessian, factor, step)
-            share = min(share, _safe_share(design, terms, count, step))
+            copy(trial, point, point.size)
+            if _has_factors(model):
+                differentiate_with_factors(edges, design, jacobian, count, terms, gradient, hessian)
+            else:
+                differentiate(edges, design, count, terms, gradient, hessian)
+            slope, share = newton_step(search)
+            share = min(share, _safe_share(edges, design, count, point, step))
             # Near b0 = 0 the curvature is so sharp that small gains do not mean the end.
-            if -slope <= _TOLERANCE * best and step[-2] <= 0.5 * point[-2] and share == 1:
-                advance(point, step, share, lower, point)
+            if -slope <= _TOLERANCE * best and step[b0] <= 0.5 * point[b0] and share == 1:
+                advance(search, share, point)
                 return True
         else:
             share *= 0.3
-        advance(point, step, share, lower, trial)
+        advance(search, share, trial)
     return False
 
 
 @vector_kernel
-def _safe_share(design: np.ndarray, terms: np.ndarray, count: int, step: np.ndarray) -> float:
+def _safe_share(
+    edges: tuple[int, ...], design: np.ndarray, count: int, point: np.ndarray, step: np.ndarray
+) -> float:
     """The share of a step that leaves each case a quarter of its variance.
 
     At a variance near 0 the CRPS has a kink, from which Newton's method does not find its way back.
     """
-    row, b0_step, b1_step = design.shape[0] - 1, step[-2], step[-1]
-    shrinking = 0.0
-    for case in range(count):
-        shrinking += 1.0 if b0_step + b1_step * design[row, case] < -0.75 * terms[1, case] else 0.0
+    row = edges[2] + 1
+    b0, b0_step = point[row - 1], step[row - 1]
+    b1, b1_step = (point[row], step[row]) if row < edges[3] else (0.0, 0.0)
     fastest = 0.75
-    for case in range(count if shrinking else 0):
-        fastest = max(fastest, -(b0_step + b1_step * design[row, case]) / terms[1, case])
+    for case in range(count if b0_step < -0.75 * b0 or b1_step < -0.75 * b1 else 0):
+        spread = design[row, case]
+        fastest = max(fastest, -(b0_step + b1_step * spread) / (b0 + b1 * spread))
     return 0.75 / fastest
-
-
-@vector_kernel
-def _total_crps(
-    design: np.ndarray, observed: np.ndarray, count: int, point: np.ndarray, terms: np.ndarray
-) -> float:
-    """The summed CRPS. Leaves each case's derivatives by its mean and variance in `terms`."""
-    size = point.size
-    a0, b0, b1 = point[0], point[-2], point[-1]
-    for case in range(count):
-        terms[0, case] = observed[case] - a0
-        terms[1, case] = b0 + b1 * design[size - 1, case]
-    for i in range(1, size - 2):
-        slope = point[i]
-        for case in range(count):
-            terms[0, case] -= slope * design[i, case]
-    total = 0.0
-    for case in range(count):
-        inverse_sd = 1 / math.sqrt(terms[1, case])
-        z = terms[0, case] * inverse_sd
-        density, balance = density_and_balance(z)
-        by_sd = 2 * density - INV_SQRT_PI
-        total += terms[1, case] * inverse_sd * (z * balance + by_sd)
-        terms[2, case] = -balance
-        terms[3, case] = 0.5 * by_sd * inverse_sd
-        terms[4, case] = 2 * density * inverse_sd
-        terms[5, case] = density * z * inverse_sd**2
-        terms[6, case] = 0.25 * (2 * density * z * z - by_sd) * inverse_sd**3
-    return total
-
-
-@vector_kernel
-def _differentiate(
-    design: np.ndarray, terms: np.ndarray, count: int, gradient: np.ndarray, hessian: np.ndarray
-) -> None:
-    """The chain rule, from each case's mean and variance to the coefficients."""
-    size = gradient.size
-    for i in range(size):
-        of_variance = int(i >= size - 2)
-        total = 0.0
-        for case in range(count):
-            total += terms[2 + of_variance, case] * design[i, case]
-        gradient[i] = total
-        for j in range(i + 1):
-            row = 4 + of_variance + int(j >= size - 2)
-            total = 0.0
-            for case in range(count):
-                total += terms[row, case] * design[i, case] * design[j, case]
-            hessian[i, j] = total

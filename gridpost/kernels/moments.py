@@ -37,3 +37,20 @@ def emos_predictors(members: np.ndarray, control: int) -> np.ndarray:
         # Equal members can differ from their rounded mean, which must not pass for spread.
         predictors[case, -1] = squares / (count - 1) if squares > 1e-26 * mean * total else 0.0
     return predictors
+
+
+@vector_kernel
+def group_means(members: np.ndarray, group: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    """(case, group): the mean of each group's valid members, or `fallback` if it has none."""
+    means, counts = np.zeros((len(members), group.max() + 1)), np.zeros(group.max() + 1)
+    for case in range(len(members)):
+        for member in range(group.size):
+            if abs(members[case, member]) < np.inf:
+                means[case, group[member]] += members[case, member]
+                counts[group[member]] += 1
+        for index in range(counts.size):
+            means[case, index] = (
+                means[case, index] / counts[index] if counts[index] else fallback[case]
+            )
+            counts[index] = 0
+    return means

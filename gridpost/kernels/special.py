@@ -1,4 +1,4 @@
-"""The gamma distribution's tails and quantiles, for use inside kernels.
+"""Special functions for use inside kernels, mostly of the gamma distribution.
 
 Callers pass ln Γ(shape), which is the same for many calls.
 """
@@ -82,3 +82,41 @@ def digamma(x: float) -> tuple[float, float]:
         0.5 * r + (1 + r * (1 / 6 - r * (1 / 30 - r * (1 / 42 - r * (1 / 30 - r * 5 / 66))))) / x
     )
     return first, second
+
+
+@kernel
+def gamma_by_shape(
+    shape: float, x: float, of_shape: tuple[float, float, float]
+) -> tuple[float, float, float, float, float, float]:
+    """P(X > x), and x times the density, each with two derivatives by the shape.
+
+    `of_shape` holds ln Γ, ψ and ψ'. The power series is differentiated term by term. Its error is
+    absolute, about 1e-13, which is what a CRPS needs.
+    """
+    log_x = math.log(x)
+    log_front = shape * log_x - x - of_shape[0]
+    if not log_front > -32:
+        return 1.0 if x < shape else 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    front, slope, bend = math.exp(log_front), log_x - of_shape[1], -of_shape[2]
+    front1, front2 = front * slope, front * (slope * slope + bend)
+    term, lower, lower1, lower2 = front / x, 0.0, 0.0, 0.0
+    for index in range(_MOST_TERMS):
+        inverse = 1 / (shape + index)
+        term, slope, bend = term * (x * inverse), slope - inverse, bend + inverse * inverse
+        lower += term
+        lower1 += term * slope
+        lower2 += term * (slope * slope + bend)
+        if term < 1e-14 and x < shape + index:
+            break
+    return 1 - lower, -lower1, -lower2, front, front1, front2
+
+
+@kernel
+def mills_ratio(z: float) -> float:
+    """The normal's upper tail over its density, for z of 0 or more."""
+    if z < 8:
+        return math.erfc(z / math.sqrt(2)) * math.exp(0.5 * z * z) * math.sqrt(math.pi / 2)
+    fraction = z  # Laplace's continued fraction
+    for index in range(20, 0, -1):
+        fraction = z + index / fraction
+    return 1 / fraction

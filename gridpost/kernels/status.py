@@ -14,6 +14,8 @@ class Status(IntEnum):
         NOT_CONVERGED: The optimiser stopped early. The best coefficients found are used.
         BOUNDED: A limit on a factor, or on the corrected value, has acted.
         SWAPPED: The corrected minimum was above the maximum, so the two changed places.
+        DRY_WINDOW: Too few training cases had rain or wind, so a simpler model was fitted.
+        WET_WINDOW: No training case was dry, so the chance of no rain is extrapolated.
 
     Example:
         >>> gp.Status(1).name
@@ -27,3 +29,5 @@ class Status(IntEnum):
     NOT_CONVERGED = 4
     BOUNDED = 5
     SWAPPED = 6
+    DRY_WINDOW = 7
+    WET_WINDOW = 8

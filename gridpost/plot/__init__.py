@@ -4,6 +4,7 @@ from gridpost.plot.calibration import histogram, reliability
 from gridpost.plot.climate import annual_cycle, change_by_month, quantile_quantile
 from gridpost.plot.copula import dependence
 from gridpost.plot.maps import field_map, probability_map, tercile_map
+from gridpost.plot.members import member_weights
 from gridpost.plot.plume import meteogram
 from gridpost.plot.skill import heat_map, score_by_lead
 
@@ -14,6 +15,7 @@ __all__ = [
     "field_map",
     "heat_map",
     "histogram",
+    "member_weights",
     "meteogram",
     "probability_map",
     "quantile_quantile",

@@ -22,6 +22,8 @@ _STATUS_NOTES = {
     gp.Status.UNTRAINED: "are missing, as there was too little to train on",
     gp.Status.SHORT_WINDOW: "had few cases, and fell back on a simpler model",
     gp.Status.NO_SPREAD: "had no spread to train on, and fell back on a simpler model",
+    gp.Status.DRY_WINDOW: "had few wet cases, and fell back on a simpler model",
+    gp.Status.WET_WINDOW: "had no dry case to learn from",
     gp.Status.NOT_CONVERGED: "did not converge",
     gp.Status.BOUNDED: "were held back by a bound",
     gp.Status.SWAPPED: "changed places, as the minimum was above the maximum",

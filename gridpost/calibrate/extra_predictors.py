@@ -1,0 +1,67 @@
+"""Predictors of EMOS that do not come from the members: the season, and the user's own."""
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from gridpost.core.calibration import Given
+from gridpost.core.errors import InputError, listing, warn
+from gridpost.core.intervals import stamps
+from gridpost.core.matching import Names, match_labels
+from gridpost.core.method import Predictors
+from gridpost.core.model import require_array, without_members
+from gridpost.core.times import year_fraction
+from gridpost.core.units import in_units_of
+
+
+def harmonics(ensemble: xr.DataArray) -> dict[str, xr.Variable]:
+    """The first two annual waves, at each forecast's valid time."""
+    dates = stamps(ensemble)
+    angle = xr.Variable(dates.dims, 2 * np.pi * year_fraction(dates.values))
+    return {f"{wave.__name__}{n}": wave(n * angle) for n in (1, 2) for wave in (np.cos, np.sin)}
+
+
+def supplied(given: Given) -> tuple[dict[str, xr.Variable], dict[str, str]]:
+    """The user's predictors on the forecast's axes, and the attribute that a fit knows them by."""
+    arrays = _by_name(given.predictors)
+    units = {name: array.attrs.get("units") for name, array in arrays.items()}
+    if given.fit is not None:
+        units = json.loads(given.fit.attrs.get("predictors", "{}"))
+        if units.keys() != arrays.keys():
+            raise InputError(
+                f"The predictors of the fit are {listing(units)}, but those given to apply are "
+                f"{listing(arrays)}. Pass the same ones, as predictors={{name: array}}."
+            )
+    cases = without_members(given.ensemble)
+    aligned = {name: _on_cases(name, arrays[name], unit, cases) for name, unit in units.items()}
+    return aligned, {"predictors": json.dumps(units)} if units else {}
+
+
+def _by_name(predictors: Predictors | None) -> dict[str, xr.DataArray]:
+    if isinstance(predictors, xr.DataArray):
+        predictors = {str(predictors.name or "predictor"): predictors}
+    if not isinstance(predictors, Mapping | None):
+        raise InputError("predictors must be a Dataset, a DataArray or a mapping of names to them.")
+    return {
+        str(name): require_array(array, f"predictor {name!r}")
+        for name, array in (predictors or {}).items()
+    }
+
+
+def _on_cases(
+    name: str, array: xr.DataArray, units: str | None, cases: xr.DataArray
+) -> xr.Variable:
+    called = f"predictor {name!r}"
+    if "time" in array.dims:
+        raise InputError(
+            f"{called} is a series, which may not have been known when a forecast started. "
+            "Put it on the forecast's init and lead."
+        )
+    array = in_units_of(array, units, called, "the fit")
+    array = array.mean("member") if "member" in array.dims else array
+    matched, absent = match_labels(array, cases, Names(called, "forecast"))
+    for dim, labels in absent.items():
+        warn(f"The {called} lacks {dim} {listing(labels)}: those cases are left as NaN.")
+    return matched.variable.astype(np.float64)

@@ -1,0 +1,122 @@
+"""The latest errors of the ensemble mean as predictors.
+
+A fit keeps the last of its errors. New observations add to them, so that daily operation gives
+what a backtest would.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridpost.core.blocks import Operand, Output, run_kernel
+from gridpost.core.calibration import PREDICTOR, Given
+from gridpost.core.errors import InputError, PairingError, warn
+from gridpost.core.matching import Names, match_labels, require_same_space, take
+from gridpost.core.model import without_members
+from gridpost.core.pairing import pair, timeline_of
+from gridpost.core.times import days_since_1970
+from gridpost.kernels.recent_errors import HORIZON, recent_errors
+
+_START = "recent_start"  # in days since 1970, as are the times in `recent_known`
+_NAMES = Names("the fit's recent errors", "forecast")
+_FRESH_DAYS = 3.0
+
+
+def recent_error_predictors(
+    given: Given, mean: xr.Variable, on_scale: Callable[[Any], Any]
+) -> tuple[dict[str, xr.Variable], xr.Dataset]:
+    """The two predictors for each case, and the errors that a fit must keep."""
+    cases = without_members(given.ensemble)
+    issued = days_since_1970(cases["init"].values)
+    history = _measured(given, cases, mean, on_scale)
+    if given.fit is None:
+        assert history is not None
+        if (_ages(history, issued) > HORIZON).all():
+            raise InputError(
+                f"recent_error needs forecasts that are verified in the {HORIZON:g} days before "
+                "another starts, and this archive has none. Leave recent_error off."
+            )
+    else:
+        history = _joined(_stored(given.fit, cases), history)
+        _check_freshness(history, issued)
+    if history is None:
+        unknown = xr.full_like(mean, np.nan)
+        return {"latest_error": unknown, "average_error": unknown}, xr.Dataset()
+    (values,) = run_kernel(
+        partial(recent_errors, started=history[_START].values, issued=issued),
+        [Operand(xr.DataArray(history[n].variable), [_START]) for n in history.data_vars],
+        [Output({"init": issued.size, PREDICTOR: 2}, np.float64)],
+    )
+    latest, average = (values.variable.isel({PREDICTOR: index}) for index in (0, 1))
+    needed = (history["recent_known"] >= history[_START][-1] - HORIZON).any("lead").values
+    kept = history.isel({_START: slice(needed.argmax(), None)})
+    return {"latest_error": latest, "average_error": average}, _with_places(kept, cases)
+
+
+def _measured(
+    given: Given, cases: xr.DataArray, mean: xr.Variable, on_scale: Callable[[Any], Any]
+) -> xr.Dataset | None:
+    """The errors of the starts that the observations reach."""
+    if given.observed is None:
+        return None
+    order = np.argsort(cases["init"].values)
+    try:
+        truth = pair(cases, given.observed)[1].variable.astype(np.float64)
+    except PairingError as error:
+        if given.fit is None:
+            raise
+        raise PairingError(f"{error} Give apply the earlier starts that they verify too.") from None
+    timeline = timeline_of(cases.isel(init=order), given.observed)
+    errors = take(xr.DataArray(-mean + on_scale(truth)), "init", order).rename(init=_START)
+    history = xr.Dataset(
+        {
+            "recent_error": errors,
+            "recent_known": (("lead", _START), days_since_1970(timeline.observed_by)),
+        },
+        {_START: days_since_1970(timeline.issued)},
+    )
+    return history.isel({_START: timeline.observed})
+
+
+def _with_places(history: xr.Dataset, cases: xr.DataArray) -> xr.Dataset:
+    """Even a pooled fit must know where its errors belong."""
+    places = {n: c.variable for n, c in cases.coords.items() if c.dims and "init" not in c.dims}
+    return history.assign_coords(places)
+
+
+def _stored(fit: xr.Dataset, cases: xr.DataArray) -> xr.Dataset | None:
+    """The fit's errors; none if it is pooled, and now applied at other places."""
+    history = fit[["recent_error", "recent_known"]]
+    try:
+        require_same_space(history, cases, _NAMES)
+        history = match_labels(history, cases, _NAMES, skip=[_START])[0]
+    except PairingError:
+        return None
+    return history.assign(recent_known=history["recent_known"].compute(scheduler="synchronous"))
+
+
+def _joined(stored: xr.Dataset | None, new: xr.Dataset | None) -> xr.Dataset | None:
+    if stored is None or new is None:
+        return stored if new is None else new
+    return new.combine_first(stored).sortby(_START)
+
+
+def _ages(history: xr.Dataset, issued: np.ndarray) -> np.ndarray:
+    """For each issue, the days since the newest error became known."""
+    known = np.append(-np.inf, np.sort(history["recent_known"].values, axis=None))
+    return issued - known[np.searchsorted(known, issued, "right") - 1]
+
+
+def _check_freshness(history: xr.Dataset | None, issued: np.ndarray) -> None:
+    remedy = "Pass observed= to apply, with the earlier starts that it verifies."
+    if history is None:
+        warn(f"No recent errors are known at these places, so the usual one stands in. {remedy}")
+        return
+    spacing = np.median(np.diff(history[_START])) if history.sizes[_START] > 1 else 0
+    if (age := issued.max() - float(history["recent_known"].max())) > _FRESH_DAYS + spacing:
+        warn(f"The newest error that the fit knows is {age:.0f} days old. {remedy}")
+    if issued.min() < history[_START][0] < issued.max():
+        warn(f"The fit keeps only its last errors, so earlier starts get the usual one. {remedy}")
