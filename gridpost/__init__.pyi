@@ -52,3 +52,7 @@ from .space.interpolate import regular_grid as regular_grid
 from .space.interpolate import to_stations as to_stations
 from .space.regions import region_means as region_means
 from .space.weights import InterpolationWeights as InterpolationWeights
+from .subdaily.checks import check_weather as check_weather
+from .subdaily.disaggregation import Disaggregation as Disaggregation
+from .subdaily.evapotranspiration import reference_et as reference_et
+from .subdaily.gaps import fill_gaps as fill_gaps

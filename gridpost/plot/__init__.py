@@ -3,6 +3,7 @@
 from gridpost.plot.calibration import histogram, reliability
 from gridpost.plot.climate import annual_cycle, change_by_month, quantile_quantile
 from gridpost.plot.copula import dependence
+from gridpost.plot.diurnal import diurnal_cycle, one_to_one
 from gridpost.plot.maps import field_map, probability_map, tercile_map
 from gridpost.plot.members import member_weights
 from gridpost.plot.plume import meteogram
@@ -12,11 +13,13 @@ __all__ = [
     "annual_cycle",
     "change_by_month",
     "dependence",
+    "diurnal_cycle",
     "field_map",
     "heat_map",
     "histogram",
     "member_weights",
     "meteogram",
+    "one_to_one",
     "probability_map",
     "quantile_quantile",
     "reliability",

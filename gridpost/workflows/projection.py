@@ -18,6 +18,7 @@ from gridpost.workflows.projection_recipe import ProjectionRecipe
 from gridpost.workflows.projection_report import area_weights
 from gridpost.workflows.recipe import blaming
 from gridpost.workflows.schema import Choice
+from gridpost.workflows.subdaily import hourly_weather, method_of, store_hourly
 from gridpost.workflows.verification import note_statuses
 
 Family = tuple[str, ...]
@@ -45,6 +46,11 @@ def run_projection(recipe: ProjectionRecipe, job: Job) -> None:
     job.claim(
         "change.zarr", "ensemble.zarr", *(f"{s}_{p}.zarr" for s in stems.values() for p in _PERIODS)
     )
+    if hourly := recipe.hourly:
+        job.claim(*(f"{stem}_hourly.zarr" for stem in stems.values()))
+        disaggregation = method_of(hourly, job)
+        for run in runs:  # lazily, to find what is missing before the work
+            hourly_weather(hourly, disaggregation, run.future.isel(time=slice(2)))
     # The scenarios of a model share its baseline, or all but the last years of it.
     models = {run.model: run.baseline for run in reversed(runs)}
     blends = {}
@@ -55,6 +61,10 @@ def run_projection(recipe: ProjectionRecipe, job: Job) -> None:
     for run in runs:
         with job.stage(f"Correcting {run.label}"), blaming("method"):
             corrected.append(_correct(job, run, stems[run.label], blends, observed))
+        if hourly:
+            with job.stage(f"Disaggregating {run.label}"):
+                name = f"{stems[run.label]}_hourly.zarr"
+                store_hourly(job, hourly, disaggregation, corrected[-1].future, name)
     with job.stage("Summarising"):
         change = job.store(_changes(runs, corrected), "change.zarr")
         job.store(_ensemble(corrected), "ensemble.zarr")

@@ -18,6 +18,7 @@ from gridpost.workflows.schema import (
     choice_from,
     require_distinct,
 )
+from gridpost.workflows.subdaily_recipe import Hourly
 
 Years = Annotated[list[int], Field(min_length=2, max_length=2)]
 Methods = Annotated[list[Annotated[Any, choice_from("label", "variables")]], *ONE_OR_MORE]
@@ -39,6 +40,7 @@ class ProjectionRecipe(PlacedRecipe):
     training: TrainingTable = gp.Split(0.7)
     blend: Annotated[int, Field(ge=1)] = 2
     together: bool = False
+    hourly: Hourly | None = None
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -46,6 +48,10 @@ class ProjectionRecipe(PlacedRecipe):
             if getattr(self, key)[0] > getattr(self, key)[1]:
                 raise KeyMistake(key, "give the first year, and then the last.")
         for choice in self.method or ():
+            if isinstance(choice.method, gp.Disaggregation):
+                raise KeyMistake(
+                    "method", "Disaggregation is no correction. Put it under [hourly]."
+                )
             if isinstance(choice.method, Calibration):
                 raise KeyMistake("method", f"{choice.label} is for forecasts. Name a correction.")
             if unknown := set(choice.variables) - set(self.variables):

@@ -13,10 +13,13 @@ from gridpost.workflows.recipe import checked, read_toml
 from gridpost.workflows.regrid import RegridRecipe, run_regrid
 from gridpost.workflows.report import REPORT_FILES
 from gridpost.workflows.schema import suggestion
+from gridpost.workflows.subdaily import run_subdaily
+from gridpost.workflows.subdaily_recipe import SubdailyRecipe
 
 WORKFLOWS: dict[str, tuple[Any, Any]] = {
     "forecast": (ForecastRecipe, run_forecast),
     "projection": (ProjectionRecipe, run_projection),
+    "subdaily": (SubdailyRecipe, run_subdaily),
     "regrid": (RegridRecipe, run_regrid),
 }
 
