@@ -80,3 +80,18 @@ def hindcast(name, years=12, members=6, seed=0):
         xr.DataArray(values, coords, name=name, attrs=attrs),
         xr.DataArray(truth, {"time": time, "station": ["a", "b"]}, name=name, attrs=attrs),
     )
+
+
+def amounts(kind="rain", **options):
+    """As `ensemble`, for rain that is often zero or for wind speed."""
+    power, name, units = (2, "pr", "mm") if kind == "rain" else (1, "sfcWind", "m s-1")
+    return tuple(
+        (
+            (0.5 * (array - 8)).clip(min=0) ** power
+            if kind == "rain"
+            else 5 * np.exp((array - 10) / 10)
+        )
+        .rename(name)
+        .assign_attrs(units=units)
+        for array in ensemble(**options)
+    )

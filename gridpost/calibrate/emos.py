@@ -27,6 +27,7 @@ _FAMILIES = {
     "censored_logistic": (crps_terms.CENSORED_LOGISTIC, families.CensoredLogistic),
     "censored_shifted_gamma": (crps_terms.SHIFTED_GAMMA, families.CensoredShiftedGamma),
 }
+_OF_WINDOW = ("usual_error", "largest_mean_factor", "largest_variance_factor")
 _WITH_POSITIVE_MEAN = ("lognormal", "censored_shifted_gamma")
 
 
@@ -105,9 +106,10 @@ class EMOS(Calibration):
         code, family = _FAMILIES[self.family]
         small_amount = self._on_scale(millimetre(given.ensemble.attrs.get("units")))
         model = layout.model(code, float(small_amount))
+        of_window = _OF_WINDOW if emos_model.needs_window(model) else ()
         return Plan(
             layout.predictors(),
-            layout.coefficients(groups.labels) | dict.fromkeys(["usual_error"] * self.recent_error),
+            layout.coefficients(groups.labels) | dict.fromkeys(of_window),
             partial(fit_emos, model=model),
             partial(_parameters, model),
             families.RootCensoredLogistic if self.roots else family,

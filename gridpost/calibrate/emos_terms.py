@@ -56,11 +56,11 @@ class Layout:
 
     def model(self, family: int, small_amount: float) -> Model:
         parts = self._parts()
-        _, source, share, *flags = zip(*(term for part in parts for term in part), strict=True)
+        terms = [term for part in parts for term in part]
+        kinds = {"source": np.int64, "share": float} | dict.fromkeys(Term._fields[3:], bool)
+        columns = {n: np.array([getattr(t, n) for t in terms], kind) for n, kind in kinds.items()}
         edges: Any = tuple(accumulate(map(len, parts[:-1]), initial=0))
-        nonnegative, seasonal, is_error = map(np.array, flags)
-        source, share = np.array(source, np.int64), np.array(share, float)  # type: ignore[assignment]
-        return Model(family, edges, source, share, nonnegative, seasonal, is_error, small_amount)
+        return Model(family, edges, small_amount=small_amount, **columns)
 
     def _parts(self) -> list[list[Term]]:
         return [self.mean, self.mean_factor, self.variance, self.variance_factor, self.shift]

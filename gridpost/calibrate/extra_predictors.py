@@ -19,8 +19,12 @@ from gridpost.core.units import in_units_of
 def harmonics(ensemble: xr.DataArray) -> dict[str, xr.Variable]:
     """The first two annual waves, at each forecast's valid time."""
     dates = stamps(ensemble)
-    angle = xr.Variable(dates.dims, 2 * np.pi * year_fraction(dates.values))
-    return {f"{wave.__name__}{n}": wave(n * angle) for n in (1, 2) for wave in (np.cos, np.sin)}
+    angle = 2 * np.pi * year_fraction(dates.values)
+    return {
+        f"{wave.__name__}{n}": xr.Variable(dates.dims, wave(n * angle))
+        for n in (1, 2)
+        for wave in (np.cos, np.sin)
+    }
 
 
 def supplied(given: Given) -> tuple[dict[str, xr.Variable], dict[str, str]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpost.core.errors import InputError, PairingError, listing
+from gridpost.core.errors import InputError, PairingError, listing, warn
 from gridpost.core.matching import take
 from gridpost.core.model import as_text, in_memory, require_unique
 from gridpost.core.pooling import Labels, checked_labels
@@ -67,7 +67,7 @@ def labels_of(groups: Any, known: Mapping[str, list[str]]) -> list[str]:
             )
         return list(groups)
     label_of = dict(groups)
-    names = max(reversed(known.values()), key=lambda names: len(label_of.keys() & set(names)))
+    names = max(list(known.values())[::-1], key=lambda names: len(label_of.keys() & set(names)))
     if unlabelled := [name for name in names if name not in label_of]:
         raise InputError(f"groups has no label for member {listing(unlabelled)}. Add one.")
     return [label_of[name] for name in names]
@@ -76,9 +76,10 @@ def labels_of(groups: Any, known: Mapping[str, list[str]]) -> list[str]:
 def _positions(have: Mapping[str, list[str]], fitted: Mapping[str, list[str]]) -> np.ndarray:
     """Where each fitted member is, or -1. Names decide, as readers number members by order."""
     key = "member_name" if "member_name" in have and "member_name" in fitted else "member"
-    if unknown := [name for name in have[key] if name not in fitted[key]]:
-        raise PairingError(
-            f"The fit has no coefficients for member {listing(unknown)}; it has "
-            f"{listing(fitted[key], 12)}. Select those members, or fit with groups='all'."
-        )
+    unknown = [name for name in have[key] if name not in fitted[key]]
+    lack = f"The fit is for members {listing(fitted[key], 12)}, and not for {listing(unknown)}"
+    if len(unknown) == len(have[key]):
+        raise PairingError(f"{lack}. Give them the same names, or fit with groups='all'.")
+    if unknown:
+        warn(f"{lack}, which are left out. A fit with groups='all' takes any members.")
     return pd.Index(have[key]).get_indexer(fitted[key])

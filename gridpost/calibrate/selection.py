@@ -71,7 +71,7 @@ def select_members(
     """Backtest BMA, keep the members with most weight, and backtest those alone. This computes.
 
     The members are picked on the cases that then score them, which flatters the smaller ensemble.
-    To be strict, select on one period and score `forecast.sel(member=selection.members)` on another.
+    To be strict, select on one period, and score the kept members on another.
 
     Args:
         method: A `gp.BMA` with a weight for each member.

@@ -36,7 +36,7 @@ class Description:
 
 
 def rebuild(record: Mapping[str, Any], base: type[Public]) -> Public:
-    """The object that `Description._record` described. A stored name reaches only public classes."""
+    """The object that `Description._record` described. Only public classes can be named."""
     name = record["name"]
     found = getattr(import_module("gridpost"), str(name), None)
     if not (isinstance(found, type) and issubclass(found, base)):

@@ -38,7 +38,7 @@ class Distribution:
 
     # A kernel module with mean, std, quantile, cdf, exceedance and crps. Each takes its argument,
     # if it has one, and then the parameters.
-    _formulas: ClassVar[Any]
+    _formulas: Any
     _own_dim: ClassVar[str | None] = None  # that of the components, if parameters are vectors
 
     def mean(self) -> xr.DataArray:

@@ -134,8 +134,9 @@ def _regress(
         elif not is_short:
             intercept, slope = positive_line(x, y, least)
         else:
-            intercept = 0.5 * least
-            slope = max(y.mean() - intercept, 0.0) / x.mean() if x.max() > 0 else 0.0
+            # Members that are too low are shifted, and those too high are scaled.
+            intercept = max(y.mean() - x.mean(), 0.5 * least)
+            slope = max(y.mean() - intercept, 0.0) / x.mean() if x.max() > 0 else 1.0
         table[INTERCEPT, group], table[SLOPE, group] = intercept, slope
 
 

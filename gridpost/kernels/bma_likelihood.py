@@ -12,7 +12,7 @@ import numpy as np
 
 from gridpost.kernels.jit import kernel
 from gridpost.kernels.newton import Search, advance, copy, is_improvement, newton_step
-from gridpost.kernels.special import digamma, gamma_tails
+from gridpost.kernels.special import gamma_tails, log_gamma
 
 NORMAL, GAMMA, GAMMA0 = range(3)
 # Added to the weight of each member that is left where others are missing, which may all be 0.
@@ -171,8 +171,8 @@ def _log_density(
         return _log_calm(mean, spread, calm) if family == GAMMA else (0.0, 0.0, 0.0)
     power = 2 if family == GAMMA else 1
     k = mean**2 / (spread * spread if family == GAMMA else spread)
-    log_rate, (psi, psi1) = math.log(k * y / mean), digamma(k)
-    log = k * (log_rate - y / mean) - math.lgamma(k) - math.log(y)
+    log_rate, (log_norm, psi, psi1) = math.log(k * y / mean), log_gamma(k)
+    log = k * (log_rate - y / mean) - log_norm - math.log(y)
     by_k, k_by_spread = log_rate + 1 - y / mean - psi, -power * k / spread
     second = (1 / k - psi1) * k_by_spread**2 - by_k * (power + 1) * k_by_spread / spread
     return log, by_k * k_by_spread, second

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridpost.kernels.gauss import INV_SQRT_PI, density_and_balance
 from gridpost.kernels.jit import inlined, kernel, vector_kernel
-from gridpost.kernels.special import digamma, gamma_by_shape, mills_ratio
+from gridpost.kernels.special import gamma_by_shape, log_gamma, mills_ratio
 
 NORMAL, TRUNCATED_NORMAL, LOGNORMAL, CENSORED_LOGISTIC, SHIFTED_GAMMA = range(5)
 
@@ -161,7 +161,7 @@ def _standard_shifted_gamma(
     With Q the upper tail and M its integral, the CRPS is ∫Q² + z - low + 2 M(z) - 2 M(low). Names
     that end in 1 and 2 are derivatives by k.
     """
-    of_k, of_2k = (math.lgamma(k), *digamma(k)), (math.lgamma(2 * k), *digamma(2 * k))
+    of_k, of_2k = log_gamma(k), log_gamma(2 * k)
     at_low = gamma_by_shape(k, low, of_k)
     at_z = gamma_by_shape(k, z, of_k) if z > low else at_low
     q, q1, q2, front, front1, front2 = at_low

@@ -10,9 +10,12 @@ from gridpost.kernels.crps_terms import MEAN, VARIANCE, total_crps
 from gridpost.kernels.dry_share import FEWEST_WET, matching_offset
 from gridpost.kernels.emos_model import (
     ALL_ROWS,
+    FACTOR,
     Model,
     differentiate,
     differentiate_with_factors,
+    has_factors,
+    needs_window,
     set_parameters,
 )
 from gridpost.kernels.jit import inlined, kernel, vector_kernel
@@ -31,8 +34,9 @@ CASES_PER_COEFFICIENT = 2  # with fewer, only a shift and a constant variance ar
 _MAX_EVALUATIONS = 200
 _TOLERANCE = 1e-7  # of the CRPS, on the gain expected from the last step; that step squares it
 # Bounds are multiples of the root mean square error, or of its square, so that units cannot matter.
-_VARIANCE_FLOOR, _SKEWED_VARIANCE_FLOOR, _MEAN_FLOOR = 1e-10, 1e-6, 1e-6
-_MAX_SHIFT = 20.0  # beyond this the gamma is a normal, and its coefficients drift without end
+_VARIANCE_FLOOR, _SKEWED_VARIANCE_FLOOR, _MEAN_FLOOR = 1e-10, 1e-5, 1e-6
+_MAX_SHIFT = 10.0  # beyond this the gamma is a normal, and its coefficients drift without end
+_FIRST_SHIFTS = (0.03, 1.0)
 _LOPSIDED_YEAR = 0.3  # the length of the mean annual phase, if a quarter of the year is missing
 
 
@@ -43,6 +47,7 @@ class _Work(NamedTuple):
     jacobian: np.ndarray
     terms: np.ndarray
     centres: np.ndarray
+    best: np.ndarray
 
 
 class _Summary(NamedTuple):
@@ -61,7 +66,7 @@ def fit_emos(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Coefficients, sample count and status for each (cell, fit).
 
-    If the model has recent errors, the window's mean error follows the coefficients.
+    The coefficients are followed by what `emos_model.predict` needs of the window, if anything.
 
     Args:
         predictors: (cell, start, pooled place, predictor).
@@ -70,24 +75,32 @@ def fit_emos(
     """
     cells, fits, size = ranges.shape[0], ranges.shape[1], model.source.size
     most, needed = observed.shape[1] * observed.shape[2], predictors.shape[3]
-    coefficients = np.full((cells, fits, size + model.is_error.any()), np.nan)
+    coefficients = np.full((cells, fits, size + 3 * needs_window(model)), np.nan)
     counts = np.zeros((cells, fits), np.int32)
     status = np.full((cells, fits), Status.UNTRAINED.value, np.int8)
-    jacobian = np.ones((size, most if _has_factors(model) else 0))
-    work = _Work(np.ones((size + 1, most)), jacobian, np.empty((ALL_ROWS, most)), np.zeros(size))
+    jacobian = np.ones((size, most if has_factors(model) else 0))
+    work = _Work(
+        np.ones((size + 1, most)),
+        jacobian,
+        np.empty((ALL_ROWS, most)),
+        np.zeros(size),
+        np.zeros(size),
+    )
     search, rows = new_search(size), np.full(size + 1, needed)
     for i in range(size):
         rows[i], search.lower[i] = model.source[i], 0.0 if model.nonnegative[i] else -np.inf
     for cell in range(cells):
-        archive, warm = archive_of(predictors[cell], observed[cell], needed, rule), False
+        archive, warm = archive_of(predictors[cell], observed[cell], needed, rule), np.bool_(False)
         for fit in range(fits):
             count, suffices = load_window(archive, ranges[cell, fit], rule, rows, work.design)
             counts[cell, fit] = count
             if suffices:
                 outcome, bias = _fit_window(model, work, search, count, warm)
-                status[cell, fit], coefficients[cell, fit, -1] = outcome, bias
+                status[cell, fit] = outcome
                 copy(search.point, coefficients[cell, fit], size)
-                warm = outcome in (Status.OK.value, Status.WET_WINDOW.value)
+                if coefficients.shape[2] > size:
+                    _describe_window(model, work, count, bias, coefficients[cell, fit])
+                warm = np.bool_(outcome in (Status.OK.value, Status.WET_WINDOW.value))
     return coefficients, counts, status
 
 
@@ -105,29 +118,42 @@ def _fit_window(
         return Status.DRY_WINDOW.value, summary.bias
     short = count < CASES_PER_COEFFICIENT * point.size
     if short or summary.error_variance <= search.lower[model.edges[2]]:
-        _start_from_shift(model, search, summary, 0.0)
+        _start_from_shift(model, search, summary, 0.0, 0.2)
         return Status.SHORT_WINDOW.value if short else Status.OK.value, summary.bias
     whole_year = _keep_seasons(model, design, count)
     warm &= _centre(model, design, count, work.centres) and summary.spread > 0
-    converged = False
-    for attempt in range(0 if warm else 1, 2):
+    # A shifted gamma often has one minimum at a small shift, and another at a large one.
+    has_two_minima = model.family == crps_terms.SHIFTED_GAMMA
+    converged, lowest = False, np.inf
+    for attempt in range(0 if warm and not has_two_minima else 1, 2 + has_two_minima):
         if attempt:
-            _start_from_shift(model, search, summary, 0.5 if summary.spread > 0 else 0.0)
+            by_spread = 0.5 if summary.spread > 0 else 0.0
+            _start_from_shift(model, search, summary, by_spread, _FIRST_SHIFTS[attempt - 1])
         _keep_within_bounds(search)
         _move_origin(point, work.centres, 1.0)
-        converged = _minimise(model, work, search, count)
+        ended, value = _minimise(model, work, search, count)
         _move_origin(point, work.centres, -1.0)
-        if converged:
+        if ended and not has_two_minima:
+            converged = True
             break
+        if value < lowest or lowest == np.inf:
+            converged, lowest = ended, value
+            copy(point, work.best, point.size)
+        copy(work.best, point, point.size)
     outcome = Status.WET_WINDOW.value if is_censored and summary.wet == count else Status.OK.value
     outcome = outcome if whole_year else Status.SHORT_WINDOW.value
     outcome = outcome if summary.spread > 0 else Status.NO_SPREAD.value
     return outcome if converged else Status.NOT_CONVERGED.value, summary.bias
 
 
-@inlined
-def _has_factors(model: Model) -> bool:
-    return model.edges[1] < model.edges[2] or model.edges[3] < model.edges[4]
+@kernel
+def _describe_window(model: Model, work: _Work, count: int, bias: float, row: np.ndarray) -> None:
+    row[-3], row[-2], row[-1] = bias, 1.0, 1.0
+    if has_factors(model):
+        set_parameters(model.edges, work.design, count, row[:-3], work.terms)
+    for parameter in range(2):
+        if model.edges[2 * parameter + 1] < model.edges[2 * parameter + 2]:
+            row[parameter - 2] = work.terms[FACTOR + parameter, :count].max()
 
 
 @inlined
@@ -174,8 +200,13 @@ def _keep_within_bounds(search: Search) -> None:
 
 
 @kernel
-def _start_from_shift(model: Model, search: Search, summary: _Summary, by_spread: float) -> None:
-    """The ensemble mean plus its mean error; `by_spread` of the variance follows the spread."""
+def _start_from_shift(
+    model: Model, search: Search, summary: _Summary, by_spread: float, shift: float
+) -> None:
+    """The ensemble mean plus its mean error.
+
+    `by_spread` of the variance follows the spread, and `shift` is in standard deviations of errors.
+    """
     point, b0 = search.point, model.edges[2]
     copy(model.share, point, point.size)
     point[0], point[b0] = summary.bias, summary.error_variance
@@ -189,7 +220,7 @@ def _start_from_shift(model: Model, search: Search, summary: _Summary, by_spread
         for i in range(1, model.edges[1] if forecast > 0 else 0):
             point[i] *= (summary.observed - point[0]) / forecast
     if model.family == crps_terms.SHIFTED_GAMMA:
-        point[-1] = 0.2 * math.sqrt(summary.error_variance)
+        point[-1] = shift * math.sqrt(summary.error_variance)
         point[0] += point[-1]
     _keep_within_bounds(search)
 
@@ -257,9 +288,9 @@ def _move_origin(point: np.ndarray, centres: np.ndarray, sign: float) -> None:
 
 
 @kernel
-def _minimise(model: Model, work: _Work, search: Search, count: int) -> bool:
-    """Newton's method with backtracking, from `search.point`. Returns whether it converged."""
-    (design, jacobian, terms, _), edges = work, model.edges
+def _minimise(model: Model, work: _Work, search: Search, count: int) -> tuple[bool, float]:
+    """Newton's method with backtracking, from `search.point`: whether it converged, and to what."""
+    (design, jacobian, terms, _, _), edges = work, model.edges
     point, trial, step, observed = search.point, search.trial, search.step, design[-1]
     gradient, hessian = search.gradient, search.hessian
     best, slope, share, b0 = np.inf, 0.0, 0.0, edges[2]
@@ -270,7 +301,7 @@ def _minimise(model: Model, work: _Work, search: Search, count: int) -> bool:
         if is_improvement(value, best, share * slope):
             best = value
             copy(trial, point, point.size)
-            if _has_factors(model):
+            if has_factors(model):
                 differentiate_with_factors(edges, design, jacobian, count, terms, gradient, hessian)
             else:
                 differentiate(edges, design, count, terms, gradient, hessian)
@@ -279,11 +310,11 @@ def _minimise(model: Model, work: _Work, search: Search, count: int) -> bool:
             # Near b0 = 0 the curvature is so sharp that small gains do not mean the end.
             if -slope <= _TOLERANCE * best and step[b0] <= 0.5 * point[b0] and share == 1:
                 advance(search, share, point)
-                return True
+                return True, best
         else:
             share *= 0.3
         advance(search, share, trial)
-    return False
+    return False, best
 
 
 @vector_kernel

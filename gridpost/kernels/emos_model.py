@@ -15,8 +15,8 @@ from gridpost.kernels.jit import inlined, kernel, vector_kernel
 
 # Rows of `terms` after those of the CRPS: the two exponentials.
 FACTOR, ALL_ROWS = ROWS, ROWS + 2
-# Forecasts stay finite, however far a predictor lies from those in training.
-_LOG_LIMITS = (math.log(10), 30.0)
+# An exponential explodes beyond its training cases, so it may exceed their largest only so far.
+_MOST_GROWTH = 2.0
 
 
 class Model(NamedTuple):
@@ -28,6 +28,16 @@ class Model(NamedTuple):
     seasonal: np.ndarray  # the first two of these multiply the annual cosine and sine
     is_error: np.ndarray  # whether it multiplies a recent error
     small_amount: float  # 1 mm, in the units of the fit
+
+
+@inlined
+def has_factors(model: Model) -> bool:
+    return model.edges[1] < model.edges[2] or model.edges[3] < model.edges[4]
+
+
+@kernel
+def needs_window(model: Model) -> bool:
+    return has_factors(model) or bool(model.is_error.any())
 
 
 @vector_kernel
@@ -128,7 +138,8 @@ def differentiate_with_factors(
 def predict(predictors: np.ndarray, coefficients: np.ndarray, model: Model) -> np.ndarray:
     """(3, case): mean, variance and shift, each case from its own row of coefficients.
 
-    A recent error that is not known is replaced by the usual one, the last of the row.
+    If the model `needs_window`, three numbers end the row: the usual error, which stands in for a
+    recent one that is not known, and the largest factors of the mean and variance in training.
     """
     edges, source, is_error = model.edges, model.source, model.is_error
     parameters, sums = np.empty((3, len(predictors))), np.empty(4)
@@ -137,12 +148,15 @@ def predict(predictors: np.ndarray, coefficients: np.ndarray, model: Model) -> n
             total = 0.0
             for i in range(edges[part], edges[part + 1]):
                 value = predictors[case, source[i]] if source[i] >= 0 else 1.0
-                value = coefficients[case, -1] if is_error[i] and np.isnan(value) else value
+                value = coefficients[case, -3] if is_error[i] and np.isnan(value) else value
                 total += coefficients[case, i] * value
             sums[part] = total
         for parameter in (MEAN, VARIANCE):
-            power, limit = sums[2 * parameter + 1], _LOG_LIMITS[parameter]
-            power = limit if power > limit else -limit if power < -limit else power
-            parameters[parameter, case] = sums[2 * parameter] * (math.exp(power) if power else 1.0)
+            factor = 1.0
+            if edges[2 * parameter + 1] < edges[2 * parameter + 2]:
+                factor = math.exp(sums[2 * parameter + 1])
+                limit = _MOST_GROWTH * coefficients[case, parameter - 2]
+                factor = limit if factor > limit else 1e-12 if factor < 1e-12 else factor
+            parameters[parameter, case] = sums[2 * parameter] * factor
         parameters[SHIFT, case] = coefficients[case, edges[4]] if edges[4] < source.size else 0.0
     return parameters

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridpost.kernels.jit import kernel, vector_kernel
 from gridpost.kernels.sorted_rows import rank_below, valid_count
-from gridpost.kernels.special import digamma, gamma_quantile, gamma_tails
+from gridpost.kernels.special import gamma_quantile, gamma_tails, log_gamma
 from gridpost.kernels.status import Status
 
 POWER_LIMITS = (0.1, 5.0)
@@ -141,7 +141,7 @@ def _likeliest_shape(gap: float) -> float:
     """Solve ln k - ψ(k) = gap, by Newton's method on 1 / k."""
     shape = 0.5 / max(gap, 0.5 / _MAX_SHAPE)
     for _ in range(30 if shape < _MAX_SHAPE else 0):
-        first, second = digamma(shape)
+        _, first, second = log_gamma(shape)
         step = (math.log(shape) - first - gap) / (shape * shape * (1 / shape - second))
         shape = 1 / (1 / shape + step)
         if abs(step) * shape < 1e-10:
@@ -157,16 +157,16 @@ def apply_gamma(values: np.ndarray, model: np.ndarray, observed: np.ndarray) -> 
         wet, shape, scale = observed[:, row]
         if np.isnan(model_shape + shape):
             continue
-        model_log_gamma, log_gamma = math.lgamma(model_shape), math.lgamma(shape)
+        model_norm, norm = math.lgamma(model_shape), math.lgamma(shape)
         for slot in range(values.shape[1]):
             x = values[row, slot]
             if x > 0:
-                below, above, _ = gamma_tails(model_shape, x / model_scale, model_log_gamma)
+                below, above, _ = gamma_tails(model_shape, x / model_scale, model_norm)
                 below, above = wet - model_wet + model_wet * below, model_wet * above
             else:  # somewhere among the model's dry values
                 above = 1 + x * (1 - model_wet)
                 below = wet - above
-            values[row, slot] = scale * gamma_quantile(shape, below / wet, above / wet, log_gamma)
+            values[row, slot] = scale * gamma_quantile(shape, below / wet, above / wet, norm)
     return values
 
 

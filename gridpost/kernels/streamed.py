@@ -34,7 +34,7 @@ def _accumulate(
     values: np.ndarray, floor: float, count: np.ndarray, total: np.ndarray, largest: np.ndarray
 ) -> None:
     for cell in range(values.size):
-        value = np.float64(values[cell])
+        value = float(np.float64(values[cell]))
         is_finite = abs(value) < np.inf
         value = floor if value < floor else value
         count[cell] += 1.0 if is_finite else 0.0

@@ -30,7 +30,7 @@ def quantile(level: np.ndarray, location: np.ndarray, scale: np.ndarray) -> np.n
     for _ in range(3):  # Newton steps, as `above` is a small difference where `low` is large
         step = (_log_upper_tail(above, low) - wanted) / _hazard(low + above)
         above = np.where((low > 0) & np.isfinite(step), above + step, above)
-    return scale * np.maximum(above, 0)
+    return scale * np.maximum(above, 0) * (level > 0)
 
 
 def cdf(value: np.ndarray, location: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -10,11 +10,14 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from gridpost.plot import style
 
+_FEWEST = 5
+
 
 def reliability(tables: xr.Dataset | Mapping[str, xr.Dataset], *, ax: Axes | None = None) -> Figure:
     """A reliability diagram, above a histogram of how often each probability was forecast.
 
-    Points in the shaded area, beyond the no-skill line, add to the Brier skill.
+    Points in the shaded area, beyond the no-skill line, add to the Brier skill. Bins with fewer
+    than 5 cases are hollow, and the line leaves them out.
 
     Args:
         tables: A result of `gp.scores.reliability_table` for one threshold, or several by label.
@@ -34,8 +37,10 @@ def reliability(tables: xr.Dataset | Mapping[str, xr.Dataset], *, ax: Axes | Non
         for position, ((label, table), line) in enumerate(
             zip(by_label.items(), style.line_styles(), strict=False)
         ):
-            used = table.dropna("bin")
+            used, rare = (table.isel(bin=(table["cases"] >= _FEWEST) == b) for b in (True, False))
             main.plot(used["probability"], used["frequency"], label=label, clip_on=False, **line)
+            line.update(linestyle="", markerfacecolor="white")
+            main.plot(rare["probability"], rare["frequency"], clip_on=False, **line)
             centres = table["bin"] + (position - (len(by_label) - 1) / 2) * width
             sharpness.bar(centres, table["cases"], width, color=line["color"])
         style.set_title(main, f"Above {style.threshold_text(first)}")

@@ -158,10 +158,12 @@ def _frame(ax: Axes, field: xr.DataArray, outline: Outline) -> None:
     (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
     # A thin strip of places would otherwise leave no room for the colour bar's label.
     stretch = 1 / np.cos(np.radians(np.clip((south + north) / 2, -75, 75)))
-    pad = max(0, 0.6 * (east - west) / stretch - (north - south)) / 2 * (field.ndim == 1)
+    width, height = (east - west) / stretch, north - south
+    pad = max(0, 0.6 * width - height) / 2 * (field.ndim == 1)
+    side = max(0, 0.6 * height - width) / 2 * stretch * (field.ndim == 1)
     lines = [np.add(line, (turn, 0)) for line in outline_lines(outline) for turn in (-360, 0, 360)]
     ax.add_collection(LineCollection(lines, colors="#333333", linewidths=0.6), autolim=False)
-    ax.set(xlim=(west, east), ylim=(south - pad, north + pad), aspect=stretch)
+    ax.set(xlim=(west - side, east + side), ylim=(south - pad, north + pad), aspect=stretch)
     ax.spines[:].set_visible(True)
     ax.locator_params(nbins=6)
     ax.xaxis.set_major_formatter(lambda lon, _: _degrees((lon + 180) % 360 - 180, "WE"))

@@ -4,19 +4,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import dask
-import numpy as np
 import xarray as xr
 
 import gridpost as gp
+from gridpost.calibrate.selection import best_members, require_keepable
 from gridpost.core.calibration import Calibration
 from gridpost.core.errors import InputError, RecipeError, listing
-from gridpost.core.families import as_members
-from gridpost.core.intervals import lead_lengths
 from gridpost.workflows import outlook
 from gridpost.workflows.comparison import Candidate, Comparison, Sample
-from gridpost.workflows.forecast_recipe import ForecastRecipe, System
-from gridpost.workflows.inputs import PlacedInputs, split_along
+from gridpost.workflows.forecast_inputs import Ensemble, ForecastInputs
+from gridpost.workflows.forecast_recipe import ForecastRecipe, weighs_members
 from gridpost.workflows.job import Job, file_stems, held, is_small
+from gridpost.workflows.member_report import tell_members
 from gridpost.workflows.recipe import blaming
 from gridpost.workflows.schema import Choice
 from gridpost.workflows.verification import verify
@@ -26,49 +25,31 @@ REALTIME = "realtime_"
 
 
 class _Entry(NamedTuple):
-    """One method on one system."""
+    """One method on one system; with `keep`, on that many of its best members."""
 
     system: str
     choice: Choice
+    keep: int | None = None
 
     @property
     def label(self) -> str:
-        return f"{self.system} {self.choice.label}".strip()
+        kept = f", {self.keep} members" if self.keep else ""
+        return f"{self.system} {self.choice.label}{kept}".strip()
 
 
 class _Run:
     def __init__(self, recipe: ForecastRecipe, job: Job) -> None:
-        self.recipe, self.job, self.inputs = recipe, job, PlacedInputs(job, recipe)
-        self.observed: xr.DataArray | None = None
-        self.realtime: xr.DataArray | None = None
-        opened = [self._open("forecast", system) for system in recipe.forecast]
-        if recipe.observations is not None:
-            seen = self.inputs.dataset(
-                "observations", recipe.observations, [recipe.variable], False
-            )
-            self.inputs.settle_on(seen if "station" in seen.dims else opened[0])
-            self.observed = _only(self.inputs.placed("observations", recipe.observations, seen))
-        self.systems: dict[str, xr.DataArray] = {}
-        for system, dataset in zip(recipe.forecast, opened, strict=True):
-            self.systems |= split_along(
-                self._placed("forecast", system, dataset), "model", system.name or ""
-            )
-        if recipe.realtime is not None:
-            self.realtime = self._placed(
-                "realtime", recipe.realtime, self._open("realtime", recipe.realtime)
-            )
+        self.recipe, self.job, self.inputs = recipe, job, ForecastInputs(recipe, job)
+        self.observed, self.systems = self.inputs.observed, self.inputs.systems
+        self.realtime = self.inputs.realtime
+        self.rankings: dict[tuple[str, Choice], xr.Dataset] = {}
 
     def backtest(self) -> None:
-        recipe, observed = self.recipe, self.observed
+        recipe, entries = self.recipe, self._entries()
         assert recipe.training is not None
-        assert observed is not None
-        entries = [
-            _Entry(system, choice) for system in self.systems for choice in recipe.method or ()
-        ]
+        assert self.observed is not None
         stems = file_stems([entry.label for entry in entries])
-        prefixes = {
-            entry: f"{stems[entry.label]}_" if len(entries) > 1 else "" for entry in entries
-        }
+        prefixes = {e: f"{stems[e.label]}_" if len(entries) > 1 else "" for e in entries}
         eligible = [entry for entry in entries if entry.system == self._realtime_system()]
         for entry, prefix in prefixes.items():
             self._claim(entry.choice.method, prefix)
@@ -78,59 +59,70 @@ class _Run:
         candidates = []
         for entry, prefix in prefixes.items():
             with self.job.stage(f"Backtesting {entry.label}"), blaming("method"):
-                raw = self.systems[entry.system]
+                method, members, keywords = self._arguments(entry)
                 outcome = gp.backtest(
-                    entry.choice.method, raw, observed, recipe.training, with_status=True
+                    method, members, self.observed, recipe.training, with_status=True, **keywords
                 )
-                candidates.append(self._finish(entry, outcome, raw, prefix))
-        crps = self._verify(candidates, Sample.HELD_BACK)
+                candidates.append(self._finish(entry, outcome, self.systems[entry.system], prefix))
+        comparison = Comparison.of(candidates, self.observed, recipe.verify, Sample.HELD_BACK)
+        crps = verify(self.job, recipe, comparison)
+        for entry, candidate in zip(entries, comparison.candidates, strict=True):
+            if entry.keep:
+                ranking = self.rankings[entry[:2]]
+                tell_members(self.job.report, candidate, comparison.truth, ranking, entry.keep)
         best = min(candidates, key=lambda candidate: crps[candidate.label])
-        outlook.publish(self.job, recipe, best, observed, "", show=self.realtime is None)
+        outlook.publish(self.job, recipe, best, self.observed, "", show=self.realtime is None)
         if self.realtime is not None:
             entry = min(eligible, key=lambda entry: crps[entry.label])
             self._apply_realtime(entry, self._fitted(entry))
 
     def fit(self) -> None:
-        system, raw = self._one_system()
-        entry = _Entry(system, (self.recipe.method or [])[0])
+        entry = _Entry(self._one_system(), (self.recipe.method or [])[0])
         self.job.claim(FIT)
         if self.realtime is not None:
             self._claim_realtime([entry.choice.method])
         fitted = self._fitted(entry)
         self._verify(
-            [self._finish(entry, fitted.apply(raw, with_status=True), raw, None)], Sample.TRAINING
+            self._applied(entry, fitted, self.systems[entry.system], None), Sample.TRAINING
         )
         if self.realtime is not None:
             self._apply_realtime(entry, fitted)
 
     def apply(self) -> None:
-        system, raw = self._one_system()
+        system = self._one_system()
         with self.job.stage("Applying the fit"), blaming("fit"):
             fitted = _load_fit(self.job.input(str(self.recipe.fit)))
             self._claim(fitted.method, "")
             self.job.claim(*outlook.product_files(self.recipe.products))
             entry = _Entry(system, Choice.of(fitted.method))
-            latest = self._finish(entry, fitted.apply(raw, with_status=True), raw, "")
-        if self.observed is not None and _is_verified(raw, self.observed):
-            self._verify([latest], Sample.STORED)
+            latest = self._applied(entry, fitted, self.systems[system], "")
+        if self._is_verified(latest.raw):
+            self._verify(latest, Sample.STORED)
         outlook.publish(self.job, self.recipe, latest, self.observed, "")
 
-    def _open(self, key: str, source: System) -> xr.Dataset:
-        return self.inputs.dataset(key, source, [self.recipe.variable], True)
+    def _entries(self) -> list[_Entry]:
+        entries, selection = [], self.recipe.selection
+        for system, ensemble in self.systems.items():
+            for choice in self.recipe.method or ():
+                entries.append(_Entry(system, choice))
+                if selection and weighs_members(choice.method):
+                    with blaming("selection"):
+                        require_keepable(selection.keep, ensemble.members)
+                    entries.append(_Entry(system, choice, selection.keep))
+        return entries
 
-    def _placed(self, key: str, source: System, dataset: xr.Dataset) -> xr.DataArray:
-        forecast = as_members(
-            _only(self.inputs.placed(key, source, _at_leads(dataset, self.recipe)))
-        )
-        if key == "forecast" and self.observed is not None and self.recipe.mode != "apply":
-            with blaming("observations"):
-                gp.pair(forecast, self.observed)
-        return forecast
+    def _arguments(self, entry: _Entry) -> tuple[gp.Method, xr.DataArray, dict[str, Any]]:
+        """The method, the forecast and the keywords to train it with."""
+        method = self.inputs.pooled(entry.choice.method, entry.system)
+        members = (ensemble := self.systems[entry.system]).members
+        if entry.keep:
+            members = members.sel(member=best_members(self.rankings[entry[:2]], entry.keep))
+        return method, members, ensemble.keywords(method)
 
-    def _one_system(self) -> tuple[str, xr.DataArray]:
+    def _one_system(self) -> str:
         if len(self.systems) > 1:
             raise RecipeError(f"forecast: only mode 'backtest' compares {listing(self.systems)}.")
-        return next(iter(self.systems.items()))
+        return next(iter(self.systems))
 
     def _realtime_system(self) -> str:
         name = self.recipe.realtime and self.recipe.realtime.name
@@ -147,36 +139,52 @@ class _Run:
         self.job.claim(*(prefix + name for name in names))
 
     def _claim_realtime(self, methods: list[gp.Method]) -> None:
-        self.job.claim(
-            FIT, *(REALTIME + name for name in outlook.product_files(self.recipe.products))
-        )
+        products = outlook.product_files(self.recipe.products)
+        self.job.claim(FIT, *(REALTIME + name for name in products))
         for method in methods:
             self._claim(method, REALTIME)
 
     def _fitted(self, entry: _Entry) -> gp.Fitted:
+        """A calibration gets the window that a backtest would give the real-time forecast."""
         assert self.observed is not None
         with self.job.stage(f"Fitting {entry.label}"), blaming("method"):
-            return self.job.store(
-                entry.choice.method.fit(self.systems[entry.system], self.observed), FIT
-            )
+            method, members, keywords = self._arguments(entry)
+            if isinstance(method, Calibration):
+                keywords["training"] = self.recipe.training
+                keywords["start"] = self.realtime and self.realtime.members["init"].values.min()
+            return self.job.store(method.fit(members, self.observed, **keywords), FIT)
 
     def _apply_realtime(self, entry: _Entry, fitted: gp.Fitted) -> None:
         assert self.realtime is not None
         with self.job.stage("Applying the fit"), blaming("realtime"):
-            outcome = fitted.apply(self.realtime, with_status=True)
-            latest = self._finish(entry, outcome, self.realtime, REALTIME)
+            latest = self._applied(entry, fitted, self.realtime, REALTIME)
         outlook.publish(self.job, self.recipe, latest, self.observed, REALTIME)
 
-    def _verify(self, candidates: list[Candidate], sample: Sample) -> dict[str, float]:
+    def _applied(
+        self, entry: _Entry, fitted: gp.Fitted, ensemble: Ensemble, prefix: str | None
+    ) -> Candidate:
+        keywords = ensemble.keywords(fitted.method)
+        if getattr(fitted.method, "recent_error", False) and self._is_verified(ensemble.members):
+            keywords["observed"] = self.observed
+        outcome = fitted.apply(ensemble.members, with_status=True, **keywords)
+        return self._finish(entry, outcome, ensemble, prefix)
+
+    def _is_verified(self, forecast: xr.DataArray) -> bool:
+        """Whether the observations reach into a new forecast yet, at its places."""
+        if self.observed is None or set(self.observed.dims) - {"time"} - set(forecast.dims):
+            return False
+        return bool(forecast["valid_time"].min() <= self.observed["time"].max())
+
+    def _verify(self, candidate: Candidate, sample: Sample) -> None:
         assert self.observed is not None
-        comparison = Comparison.of(candidates, self.observed, self.recipe.verify, sample)
-        return verify(self.job, self.recipe, comparison)
+        comparison = Comparison.of([candidate], self.observed, self.recipe.verify, sample)
+        verify(self.job, self.recipe, comparison)
 
     def _finish(
         self,
         entry: _Entry,
         outcome: tuple[Any, xr.DataArray],
-        raw: xr.DataArray,
+        ensemble: Ensemble,
         prefix: str | None,
     ) -> Candidate:
         """Draw members from a distribution. Store both under `prefix`, if there is one."""
@@ -184,44 +192,38 @@ class _Run:
         def stored(result: Any, name: str) -> Any:
             return held(result) if prefix is None else self.job.store(result, prefix + name)
 
-        result, status = outcome
+        (result, status), raw = outcome, ensemble.members
         if isinstance(result, gp.Distribution):
-            result, reorder = stored(result, "distribution.zarr"), self.recipe.reorder
-            members = stored(
-                gp.ecc(result, raw, sampling=reorder.sampling, seed=reorder.seed), "members.zarr"
+            result = stored(result, "distribution.zarr")
+            members, status = (
+                stored(self._drawn(result, raw), "members.zarr"),
+                result.fits["status"],
             )
-            status = result.fits["status"]
+            if self.recipe.selection and weighs_members(entry.choice.method) and not entry.keep:
+                self.rankings.setdefault(entry[:2], gp.rank_members(result))
         else:
             if is_small(result):
                 result, status = dask.compute(result, status)
             result = members = stored(result, "members.zarr")
         return Candidate(entry.label, result, members, status, raw, f"{entry.system} raw".strip())
 
+    def _drawn(self, distribution: gp.Distribution, raw: xr.DataArray) -> xr.DataArray:
+        reorder = self.recipe.reorder
+        options = reorder.model_dump(include={"sampling", "seed"})
+        with blaming("reorder"):
+            if reorder.name == "ecc":
+                return gp.ecc(distribution, raw, **options)
+            assert self.observed is not None
+            count = reorder.members or raw.sizes["member"]
+            return gp.schaake(
+                distribution, self.observed, members=count, days=reorder.days, **options
+            )
+
 
 def run_forecast(recipe: ForecastRecipe, job: Job) -> None:
     with job.stage("Reading"):
         run = _Run(recipe, job)
     {"backtest": run.backtest, "fit": run.fit, "apply": run.apply}[recipe.mode]()
-
-
-def _only(dataset: xr.Dataset) -> xr.DataArray:
-    return held(next(iter(dataset.data_vars.values())))
-
-
-def _is_verified(forecast: xr.DataArray, observed: xr.DataArray) -> bool:
-    """Whether the observations reach into a new forecast yet."""
-    return bool(forecast["valid_time"].min() <= observed["time"].max())
-
-
-def _at_leads(forecast: xr.Dataset, recipe: ForecastRecipe) -> xr.Dataset:
-    if recipe.leads is None:
-        return forecast
-    available = lead_lengths(forecast)
-    if absent := [lead for lead in recipe.leads if lead not in available]:
-        raise RecipeError(
-            f"leads: the forecast has no lead of {listing(absent)}; it has {listing(available)}."
-        )
-    return forecast.isel(lead=np.unique([available.index(lead) for lead in recipe.leads]))
 
 
 def _load_fit(path: Path) -> gp.Fitted:

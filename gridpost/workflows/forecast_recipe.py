@@ -5,6 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+import gridpost as gp
+from gridpost.core.calibration import Calibration
+from gridpost.core.variablewise import Variablewise
 from gridpost.scores.products import STANDARD_PERCENTILES
 from gridpost.workflows.schema import (
     ONE_OR_MORE,
@@ -23,15 +26,42 @@ from gridpost.workflows.schema import (
 # For each mode, the keys that it needs and the keys that it cannot use.
 _MODES = {
     "backtest": (("observations", "method", "training"), ("fit",)),
-    "fit": (("observations", "method"), ("training", "fit")),
-    "apply": (("fit",), ("method", "training", "realtime")),
+    "fit": (("observations", "method"), ("fit", "selection")),
+    "apply": (("fit",), ("method", "training", "realtime", "pools", "selection")),
 }
 
 
 class Reorder(Section):
-    name: Literal["ecc"] = "ecc"
+    name: Literal["ecc", "schaake"] = "ecc"
     sampling: Literal["equal", "random", "stratified"] = "equal"
     seed: Annotated[int, Field(ge=0)] = 0
+    members: Annotated[int, Field(ge=1)] | None = None
+    days: Annotated[int, Field(ge=0)] = 15
+
+    @model_validator(mode="after")
+    def _suits_its_name(self) -> Self:
+        for key in ("members", "days"):
+            if self.name == "ecc" and key in self.model_fields_set:
+                raise KeyMistake(key, 'ECC keeps the raw members. Use name = "schaake".')
+        return self
+
+
+class Pools(Section):
+    """By a column of the station list, or by clusters made from the starts up to a date."""
+
+    by: str | None = None
+    clusters: Annotated[int, Field(ge=1)] | None = None
+    until: datetime.date | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.by is None) == (self.clusters is None):
+            raise KeyMistake("by", "give either by or clusters.")
+        return self
+
+
+class Selection(Section):
+    keep: Annotated[int, Field(ge=1)]
 
 
 class Joint(Section):
@@ -72,6 +102,10 @@ class System(ForecastFiles):
     name: str | None = None
 
 
+class Realtime(System):
+    own_places: bool = False
+
+
 Methods = Annotated[list[Annotated[Any, choice_from("label")]], *ONE_OR_MORE]
 
 
@@ -83,7 +117,10 @@ class ForecastRecipe(PlacedRecipe):
     fit: str | None = None
     forecast: Annotated[list[System], *ONE_OR_MORE]
     observations: SeriesFiles | None = None
-    realtime: System | None = None
+    realtime: Realtime | None = None
+    predictors: Texts | None = None
+    pools: Pools | None = None
+    selection: Selection | None = None
     method: Methods | None = None
     training: TrainingTable | None = None
     reorder: Reorder = Reorder()
@@ -106,4 +143,34 @@ class ForecastRecipe(PlacedRecipe):
                 raise KeyMistake(key, "only mode 'backtest' compares several.")
         if self.products and self.products.terciles and self.observations is None:
             raise KeyMistake("products.terciles", "terciles come from an [observations] table.")
+        if self.reorder.name == "schaake" and self.observations is None:
+            raise KeyMistake("reorder.name", "its template comes from an [observations] table.")
         return self
+
+    @model_validator(mode="after")
+    def _suits_its_methods(self) -> Self:
+        methods = [choice.method for choice in self.method or ()]
+        for method in methods:
+            if not isinstance(method, Calibration | Variablewise):
+                raise KeyMistake("method", f"{type(method).__name__} has a workflow of its own.")
+        calibrations = [method for method in methods if isinstance(method, Calibration)]
+        if self.mode == "fit" and self.training and not calibrations:
+            raise KeyMistake("training", "a correction is fitted to all cases. Remove this table.")
+        if self.pools and not any(method.pool is None for method in calibrations):
+            raise KeyMistake("pools", "this is for EMOS or BMA without a pool of its own.")
+        if self.pools and self.pools.clusters and self.mode == "backtest":
+            until, start = self.pools.until, self.verify.start
+            if until is None or start is None or until >= start:
+                raise KeyMistake(
+                    "pools.until",
+                    "give a date before verify.start, or the clusters would see what is scored.",
+                )
+        if self.selection and not any(map(weighs_members, methods)):
+            raise KeyMistake("selection", "members are selected by a BMA without groups.")
+        if self.predictors and methods and not any(isinstance(m, gp.EMOS) for m in methods):
+            raise KeyMistake("predictors", "only EMOS takes them.")
+        return self
+
+
+def weighs_members(method: gp.Method) -> bool:
+    return isinstance(method, gp.BMA) and method.groups is None

@@ -31,7 +31,7 @@ def verify_jointly(
     forecasts = {"raw": raw, candidate.label: members}
     if isinstance(candidate.result, gp.Distribution):
         # All members of this template tie, so the quantiles come out in random order.
-        ties = (0 * raw).expand_dims(shuffle=np.arange(shuffles)).chunk(shuffle=10)
+        ties = (0 * members).expand_dims(shuffle=np.arange(shuffles)).chunk(shuffle=10)
         shuffled = gp.ecc(candidate.result.sel(station=stations), ties)
         forecasts = {"raw": raw, "shuffled": shuffled, "reordered": members}
     cases = xr.Dataset(
@@ -67,7 +67,7 @@ def _draw(
     truth = truth.isel(case, missing_dims="ignore")
     caption = (
         f"The members from {format_date(truth['init'].values)}, lead {lead_labels(truth)[0]}. "
-        "Shuffled quantiles lack the raw ensemble's dependence; reordering (ECC) restores it."
+        "Shuffled quantiles lack the raw ensemble's dependence; reordering restores it."
     )
     with report.figure("Dependence between stations", caption, (3.4 * len(panels), 12)) as (ax,):
         gp.plot.dependence(panels, observed=truth, ax=ax)

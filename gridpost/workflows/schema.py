@@ -109,6 +109,7 @@ class Choice(NamedTuple):
         form = next(
             filter(None, (getattr(method, key, None) for key in ("variant", "family"))), None
         )
+        form = f"{form} on roots" if getattr(method, "roots", False) else form
         is_usual = form in (None, "normal", "empirical")
         name = type(method).__name__ + ("" if is_usual else f" ({form})")
         return cls(method, label or name, tuple(variables))

@@ -24,7 +24,8 @@ def draw_scores(
     with report.figure("Score by lead", "Lower is better.", (7.5, height)) as (ax,):
         gp.plot.score_by_lead(by_lead, ax=ax)
     _histograms(report, card, best)
-    _reliability(report, card, best)
+    rivals = [each.label for each in comparison.candidates if each.raw_label == best.raw_label]
+    _reliability(report, card, [best.raw_label, *(rivals if len(rivals) < 3 else [best.label])])
     _skill_by_month(report, comparison, card, best)
     if has_positions(comparison.truth):
         others = [dim for dim in comparison.truth.dims if dim not in space_dims(comparison.truth)]
@@ -51,15 +52,20 @@ def _histograms(report: Report, card: Scorecard, best: Candidate) -> None:
             set_title(ax, label)
 
 
-def _reliability(report: Report, card: Scorecard, best: Candidate) -> None:
-    tables = {label: card.reliability[label] for label in (best.raw_label, best.label)}
-    if "threshold" not in tables[best.label].dims:
+def _reliability(report: Report, card: Scorecard, labels: list[str]) -> None:
+    tables = {label: card.reliability[label] for label in labels}
+    if "threshold" not in tables[labels[0]].dims:
         label = ["the place's mean for the month"]
         tables = {key: table.expand_dims(threshold=label) for key, table in tables.items()}
-    count = tables[best.label].sizes["threshold"]
-    caption = "On the diagonal, events happen as often as forecast. Shaded points add to the skill."
-    size = (4.8, 5.9) if count < 3 else (3.7, 5.0)
-    with report.figure("Reliability", caption, size, *panel_layout(count)) as axes:
+    count = tables[labels[0]].sizes["threshold"]
+    caption = (
+        "On the diagonal, events happen as often as forecast. Shaded points add to the skill; "
+        "hollow ones rest on fewer than 5 cases."
+    )
+    size = (4.8, 5.9) if count in (1, 2, 4) else (3.7, 5.0)
+    with report.figure(
+        "Reliability", caption, size, *panel_layout(count, 2 if count == 4 else 3)
+    ) as axes:
         for position, ax in enumerate(axes[:count]):
             gp.plot.reliability({k: t.isel(threshold=position) for k, t in tables.items()}, ax=ax)
 

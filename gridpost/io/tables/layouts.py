@@ -52,7 +52,11 @@ def forecast_sources(numbers: Numbers) -> list[Source]:
     free = [column for column in free_columns(numbers) if names.can_be_member(column)]
     if "member" in table.mapped:
         return _members(table, free)
-    if "member" not in table.roles and not _mapped_variables(table):
+    beside = [column for column in free_columns(numbers) if not names.member_number(column)]
+    wanted = [name for name in table.options.wanted() if not names.standard_name(name)]
+    if wanted and all(find_column(name, beside) for name in wanted):
+        free = beside  # a column such as hres, asked for by name, is not the members
+    elif "member" not in table.roles and not _mapped_variables(table):
         if any(map(names.member_number, free)):
             return _members(table, free)
         if "value" not in table.roles and _gives_a_name(table, free, default=True):

@@ -145,3 +145,10 @@ def test_units_in_headings(shared, series, name, variable, column, factor):
     np.testing.assert_allclose(result, factor * floats(row[column] for row in rows))
     stamps = [(row.get("time") or row["date"]).rstrip("Z") for row in rows]
     np.testing.assert_array_equal(result["time"], np.array(stamps, "M8[ns]"))
+
+
+def test_a_column_beside_the_members_is_read_by_its_name(folder, forecast):
+    path = folder / "ecmwf_t2m_magdeburg.csv.gz"
+    hres = forecast(path, variables="hres")["hres"]
+    assert hres.sizes["member"] == 1
+    assert hres.values[0, :, 0, 0].tolist() == [1.9, -4.1]
