@@ -41,6 +41,8 @@ def reliability(tables: xr.Dataset | Mapping[str, xr.Dataset], *, ax: Axes | Non
             main.plot(used["probability"], used["frequency"], label=label, clip_on=False, **line)
             line.update(linestyle="", markerfacecolor="white")
             main.plot(rare["probability"], rare["frequency"], clip_on=False, **line)
+            for drawn in main.lines:  # an empty line that is not clipped would upset the layout
+                drawn.set_in_layout(False)
             centres = table["bin"] + (position - (len(by_label) - 1) / 2) * width
             sharpness.bar(centres, table["cases"], width, color=line["color"])
         style.set_title(main, f"Above {style.threshold_text(first)}")

@@ -81,7 +81,7 @@ def field_map(
 def tercile_map(
     probabilities: xr.DataArray, *, outline: Outline = None, ax: Axes | None = None
 ) -> Figure:
-    """The likeliest tercile and its probability. Places where none reaches 40 % are white.
+    """The likeliest tercile and its probability. White is under 40 %, or too dry for terciles.
 
     Args:
         probabilities: From `gp.tercile_probabilities`, for one start and lead.
@@ -105,9 +105,10 @@ def tercile_map(
             norm = BoundaryNorm(_TERCILE_BREAKS, 4)
             layer = _draw(ax, field, cmap=colours.with_extremes(under="white"), norm=norm)
             bar = ax.inset_axes((0.35 * position, -0.17, 0.3, 0.03))
-            label = "Near normal" if category == "normal" else f"{category.capitalize()} normal"
+            label = category.capitalize()
             style.figure_of(ax).colorbar(layer, bar, orientation="horizontal", label=f"{label} (%)")
-            bar.tick_params(labelsize="small")
+            bar.tick_params(labelsize="x-small")
+            bar.set_xticks(_TERCILE_BREAKS[:-1])
         _frame(ax, shares, outline)
     return style.figure_of(ax)
 

@@ -81,7 +81,7 @@ def tercile_probabilities(forecast: Forecast, edges: Values) -> xr.DataArray:
     """The probabilities of the `category` "below", "normal" and "above".
 
     A value on an edge belongs to the lower category, so where over a third of the climate is dry,
-    "below" means dry.
+    "below" means dry. Where the edges are equal, as in a desert, there are no terciles: NaN.
 
     Args:
         forecast: Members or a distribution.
@@ -98,6 +98,7 @@ def tercile_probabilities(forecast: Forecast, edges: Values) -> xr.DataArray:
     if limits.sizes["edge"] != 2:
         raise InputError(f"edges must hold two values for each case, not {limits.sizes['edge']}.")
     above = distribution.exceedance(limits)
+    above = above.where(limits.variable.isel(edge=0) < limits.variable.isel(edge=1))
     low, high = (above.isel(edge=edge, drop=True) for edge in (0, 1))
     shares = xr.concat([1 - low, low - high, high], "category")
     shares = shares.assign_coords(category=list(CATEGORIES))

@@ -140,6 +140,9 @@ def _draw_maps(report: Report, products: xr.Dataset, outline: Path | None) -> No
             continue
         count = min(source.sizes[dim], _MOST_MAPS)
         size = (7.5, 5.4) if count == 1 else (5.0, 4.6 if name == "terciles" else 3.9)
-        with report.figure(title, "From the latest start.", size, *panel_layout(count, 2)) as axes:
+        blank = " White is under 40 %, or too dry for terciles." * (name == "terciles")
+        with report.figure(
+            title, f"From the latest start.{blank}", size, *panel_layout(count, 2)
+        ) as axes:
             for position, ax in enumerate(axes[:count]):
                 draw(source[name].isel({dim: position}), outline=outline, ax=ax, **options)

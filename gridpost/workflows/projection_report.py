@@ -80,7 +80,7 @@ def tell_ranking(
 
 
 def tell_change(report: Report, recipe: ProjectionRecipe, change: xr.Dataset) -> None:
-    answers, tables = [], {}
+    answers, tables, columns = [], {}, {}
     for name in recipe.variables:
         signals = _regional_signals(change, name)
         units = {key: signal.attrs.get("units") for key, signal in signals.items()}
@@ -102,11 +102,10 @@ def tell_change(report: Report, recipe: ProjectionRecipe, change: xr.Dataset) ->
         ]
         answers.append(f"{name} changes by {' and '.join(parts)}")
         for shown in dict.fromkeys([key, "change"]):
-            title = f"Change in {name} ({unit_text(units[shown])}), the mean of the models"
             means = signals[shown].mean("model").sel(period=["annual", *SEASONS, *MONTH_NAMES])
-            tables[title] = pd.DataFrame(
-                means.transpose("period", "scenario").to_pandas()
-            ).reset_index()
+            for mean in means.transpose("scenario", "period"):
+                title = f"{name} ({unit_text(units[shown])}), {mean['scenario'].item()}"
+                columns[title] = mean.to_pandas()
         moved = xr.Dataset({"raw": signals[f"raw_{key}"], "corrected": signals[key]}).sel(
             period="annual", drop=True
         )
@@ -122,7 +121,8 @@ def tell_change(report: Report, recipe: ProjectionRecipe, change: xr.Dataset) ->
         if count > 1
         else "Annual means over all places. One model says nothing of the uncertainty.",
     )
-    report.tables = tables | report.tables
+    overview = {"The change, as the mean of the models": pd.DataFrame(columns).reset_index()}
+    report.tables = overview | tables | report.tables
 
 
 def draw_change(

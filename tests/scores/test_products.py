@@ -54,3 +54,10 @@ def test_equal_members_give_a_sharp_gamma(value):
     dist = gp.fit_members(xr.DataArray([value] * 3, dims="member"), "gamma")
     assert dist.quantile([0.05, 0.95]).values == pytest.approx(value, abs=1e-3)
     assert gp.scores.crps(dist, xr.DataArray(1.0)) == pytest.approx(abs(value - 1), abs=1e-3)
+
+
+def test_a_desert_has_no_terciles():
+    forecast = xr.DataArray([[0.0, 0], [0, 0], [0, 3]], dims=["member", "station"])
+    edges = xr.DataArray([[0.0, 0], [0, 2]], dims=["edge", "station"])
+    shares = gp.tercile_probabilities(forecast, edges).transpose("station", ...)
+    np.testing.assert_allclose(shares, [[np.nan] * 3, [2 / 3, 0, 1 / 3]])
