@@ -24,6 +24,7 @@ class Finding(IntFlag):
     STRONG_WIND = auto()
     NO_DAILY_RANGE = auto()
     SAME_FOR_FIVE_DAYS = auto()
+    SPIKE = auto()
 
 
 CLIPPED = Finding.JUST_OVER_THE_LIMIT
@@ -40,6 +41,7 @@ _RANGES = {
 _STRONGEST_DAILY_WIND, _STRONG_WIND = 50.0, 25.0
 _SPARE_RADIATION, _SPARE_SUNSHINE = 0.5 / (24 * MJ_PER_WATT_HOUR), 0.5
 _PACKING_NOISE = 0.01
+_SPIKE_KELVIN, _SPIKE_HOURS = 15.0, 3.0
 
 
 @kernel
@@ -132,6 +134,14 @@ class Audit:
         self._mark(Finding.MONTH_OF_DRY_NIGHTS, depression > 3, "tdps")
         for name, values in self.values.items():
             self._mark(Finding.SAME_FOR_FIVE_DAYS, _repeats(values, number, 5), name)
+
+    def check_spikes(self, hours: np.ndarray) -> None:
+        """A temperature far above, or far below, both of its neighbours."""
+        rise = np.where(np.diff(hours) <= _SPIKE_HOURS, np.diff(self["tas"]), 0)
+        way = np.sign(rise) * (np.abs(rise) > _SPIKE_KELVIN)
+        is_spike = np.zeros(hours.shape, bool)
+        is_spike[:, 1:-1] = way[:, :-1] * way[:, 1:] < 0
+        self._mark(Finding.SPIKE, is_spike, "tas")
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable that was not given is missing throughout."""

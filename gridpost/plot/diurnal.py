@@ -51,7 +51,7 @@ def diurnal_cycle(
         ax.set_ylabel(style.axis_label(first))
         ax.grid(color=style.GRID)
         if any(named):
-            ax.legend()
+            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
     return style.figure_of(ax)
 
 
@@ -81,7 +81,7 @@ def one_to_one(values: xr.DataArray, observed: xr.DataArray, *, ax: Axes | None 
         ax.set(
             xlabel=style.axis_label(values, "Observed"), ylabel=style.axis_label(values, "Model")
         )
-        style.figure_of(ax).colorbar(cells, ax=ax, label="Cases", shrink=0.8)
+        style.figure_of(ax).colorbar(cells, ax=ax, label="Cases", shrink=0.8, format="%g")
     return style.figure_of(ax)
 
 

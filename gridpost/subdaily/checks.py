@@ -12,7 +12,7 @@ from gridpost.core.model import float_type
 from gridpost.core.provenance import with_step
 from gridpost.kernels import sun
 from gridpost.kernels.quality import CLIPPED, REMOVED, Audit, Finding
-from gridpost.subdaily.days import Days, is_daily
+from gridpost.subdaily.days import Days, hours_of, is_daily
 from gridpost.subdaily.inputs import (
     WEATHER,
     Arrays,
@@ -50,15 +50,11 @@ class Checked:
         rows = []
         for name, flags in self.flags.compute().items():
             where = np.nonzero(flags.values)
-            points = {
-                dim: xr.Variable("row", at) for dim, at in zip(flags.dims, where, strict=True)
-            }
-            given = self.given[name]
-            values = (
-                given.variable.isel({d: points[d] for d in given.dims}) if where[0].size else []
+            given = self.given[name].variable.set_dims(dict(flags.sizes)).values
+            table = pd.DataFrame(
+                {d: flags[d].values[at] for d, at in zip(flags.dims, where, strict=True)}
             )
-            table = pd.DataFrame({dim: flags[dim].values[at.values] for dim, at in points.items()})
-            table = table.assign(variable=name, value=np.asarray(values, float))
+            table = table.assign(variable=name, value=given[where].astype(float))
             for finding in Finding:
                 action = (
                     "removed" if finding & REMOVED else "clipped" if finding & CLIPPED else "kept"
@@ -75,7 +71,7 @@ def check_weather(data: xr.Dataset) -> Checked:
     """Remove impossible values, clip those just over a limit, and flag doubtful ones, lazily.
 
     The tests follow Annex 5 of FAO-56, with limits of our own that docs/subdaily.md lists. Values
-    less than a day apart get only the tests of range.
+    less than a day apart get the tests of range, and one for spikes of temperature.
 
     Args:
         data: A series or a forecast with any of `tas`, `tasmin`, `tasmax`, `tdps`, `hurs`,
@@ -87,8 +83,9 @@ def check_weather(data: xr.Dataset) -> Checked:
         computes a table of them all.
 
     Example:
-        >>> wind = observed[:3, 0].copy(data=[3.0, -1.0, 4.0]).assign_attrs(units="m s-1")
-        >>> checked = gp.check_weather(wind.assign_attrs(interval="1 day").to_dataset(name="sfcWind"))
+        >>> wind = observed[:3, 0].copy(data=[3.0, -1.0, 4.0])
+        >>> wind = wind.assign_attrs(units="m s-1", interval="1 day")
+        >>> checked = gp.check_weather(wind.to_dataset(name="sfcWind"))
         >>> checked.findings()[["value", "finding", "action"]].values.tolist()
         [[-1.0, 'out of range', 'removed']]
     """
@@ -100,10 +97,10 @@ def check_weather(data: xr.Dataset) -> Checked:
     found = run_along(
         partial(_check_slab, daily),
         axis_of(data),
-        series | (Days.of(weather).calendar() if daily else {}),
+        series | (Days.of(weather).calendar() if daily else {"hours": hours_of(weather)}),
         sunlit_places(data, "data") if daily else {},
         types,
-        reach=31 if daily else 0,
+        reach=31 if daily else 1,
     )
     for name, array in series.items():
         found[name].attrs, found[f"{name}_flags"].attrs = dict(array.attrs), dict(_FLAG_ATTRS)
@@ -120,7 +117,7 @@ def sunlit_places(daily: xr.Dataset, argument: str) -> dict[str, Operand]:
 
 
 def audited(given: Arrays, is_daily: bool) -> Audit:
-    """`given` has the weather; and if that is daily, `Days.calendar` and `sunlit_places`."""
+    """`given` has the weather; and `Days.calendar` and `sunlit_places`, or else the `hours`."""
     audit = Audit({name: given[name] for name in WEATHER if name in given})
     audit.check_ranges(is_daily)
     if is_daily:
@@ -129,6 +126,8 @@ def audited(given: Arrays, is_daily: bool) -> Audit:
             day = sun.sun_day(given["lat"][:, np.newaxis], given["day_of_year"])
             audit.check_sun(day, given["elevation"][:, np.newaxis], given["month"])
         audit.check_runs(given["number"][0].copy(), given["month"])
+    else:
+        audit.check_spikes(given["hours"])
     return audit
 
 

@@ -125,8 +125,8 @@ class Slab:
             for name, values in usual.items()
         )
         angle = sun.hour_angle(self.start + self.equation + (steps.ends[0] - steps.length) / HOUR)
-        rows = (self.sun.level, self.sun.swing, self.sun.nearness, angle)
-        rows += (*clear_sky.absorbers(self._water(), ozone), turbidity, total, sunshine)  # type: ignore[assignment]
+        path = [self.sun.level, self.sun.swing, self.sun.nearness, angle]
+        rows = [*path, *clear_sky.absorbers(self._water(), ozone), turbidity, total, sunshine]
         shape = shortwave.YANG_HOURLY if model == "yang_hourly" else shortwave.CLEAR_SKY
         radiation, sunny = shortwave.shortwave(
             shortwave.EXTRATERRESTRIAL if model in ("extraterrestrial", "angstrom") else shape,
@@ -148,7 +148,7 @@ class Slab:
         before, after = (self._next(self._dew_point, days)[..., np.newaxis] for days in (-1, 1))
         return own + np.where(later < 0, own - before, after - own) * later
 
-    def shape_inputs(self, element: str) -> tuple[np.ndarray, ...]:
+    def shape_inputs(self, element: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The features, season, days and day numbers that `learned_shape` takes."""
         names = feature_names(element, self.daily, self.setup.keep_means)
         features = np.stack([self._feature(name) for name in names], axis=1)

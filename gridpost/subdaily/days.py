@@ -1,7 +1,7 @@
 """Where days begin, and the steps that divide them."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,8 @@ HOUR = 3600
 _AGGREGATE = "Daily values are needed: make them of shorter ones with gp.aggregate."
 
 
-class Steps(NamedTuple):
+@dataclass(frozen=True)
+class Steps:
     """Equal steps through a day. Both fields are seconds."""
 
     length: int
@@ -43,7 +44,7 @@ class Steps(NamedTuple):
 
     @property
     def instants(self) -> np.ndarray:
-        """The hours of the stamps within the day, and of the next one if that ends its last step."""
+        """The hours of the day's stamps, and of the next if that one ends its last step."""
         return (self.phase + self.length * np.arange(self.count + self.is_late)) / HOUR
 
 
@@ -125,6 +126,14 @@ def day_of_year(dates: np.ndarray) -> np.ndarray:
 def gaps_of(data: xr.Dataset | xr.DataArray) -> np.ndarray:
     """Seconds from each stamp to the next."""
     return times.to_seconds(np.diff(data["lead" if is_forecast(data) else "time"].values))
+
+
+def hours_of(data: xr.Dataset) -> xr.DataArray:
+    """Each stamp, in hours since midnight UTC of the first."""
+    stamp = stamps(data)  # type: ignore[arg-type]
+    first = stamp.values[..., :1]
+    seconds = times.to_seconds(stamp.values - first) + times.date_parts(first).second
+    return stamp.copy(data=seconds / HOUR)
 
 
 def is_daily(data: xr.Dataset) -> bool:

@@ -78,9 +78,8 @@ class Disaggregation(Method[xr.Dataset]):
         seed: Fixes the particle swarm.
 
     Example:
-        >>> daily = xr.Dataset({"tasmin": observed - 5, "tasmax": observed + 5})
-        >>> daily = daily.map(lambda a: a.assign_attrs(units="degC", interval="1 day"))
-        >>> daily = daily.assign_coords(lat=30.4, lon=48.2)
+        >>> mean = observed.assign_attrs(interval="1 day").assign_coords(lat=30.4, lon=48.2)
+        >>> daily = xr.Dataset({"tasmin": mean - 5, "tasmax": mean + 5})
         >>> hourly = gp.Disaggregation("1h", utc_offset=3.5).apply(daily)
         >>> list(hourly), hourly.sizes["time"] // daily.sizes["time"]
         (['tas'], 24)
@@ -205,7 +204,7 @@ class Disaggregation(Method[xr.Dataset]):
         )
         position = fitting.slots_of(days, next(iter(records.values()))).position
         ends = times.add_seconds(days.start.values, DAY)[np.newaxis]
-        windows = training._windows(Timeline(days.middle, ends, (position >= 0).any(axis=1)))
+        windows = training._windows(Timeline(days.middle, ends, position.max(axis=1) >= 0))
         result, statuses = None, []
         for fit, ranges in enumerate(windows.ranges[0]):
             taught = np.concatenate([position[first:stop].ravel() for first, stop in ranges])
@@ -220,7 +219,7 @@ class Disaggregation(Method[xr.Dataset]):
         return Outcome(result, xr.concat(statuses, "fit"))
 
     def _setup(self, daily: xr.Dataset, fitted: Mapping[str, Any]) -> Setup:
-        """The model of each element that `daily` allows. "auto" follows the fit, if there is one."""
+        """The model of each element that `daily` allows. "auto" follows the fit."""
         chosen = {}
         for element in NEEDS:
             own = getattr(self, element)

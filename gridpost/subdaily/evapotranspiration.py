@@ -22,7 +22,7 @@ from gridpost.core.times import DAY
 from gridpost.kernels import evapotranspiration, sun
 from gridpost.kernels.evapotranspiration import SURFACES, Surface
 from gridpost.subdaily.curves import usable
-from gridpost.subdaily.days import HOUR, Days, day_of_year, gaps_of, is_daily
+from gridpost.subdaily.days import HOUR, Days, day_of_year, gaps_of, hours_of, is_daily
 from gridpost.subdaily.inputs import (
     WEATHER,
     Arrays,
@@ -146,10 +146,8 @@ def _step_of(weather: xr.Dataset) -> Interval:
 
 def _clock(weather: xr.Dataset, step: Interval) -> dict[str, xr.DataArray]:
     stamp = stamps(weather)  # type: ignore[arg-type]
-    first = stamp.values[..., :1]
-    end = times.to_seconds(stamp.values - first) + times.date_parts(first).second
     middle = times.add_seconds(stamp.values, -(step.seconds // 2))
-    return {"end": stamp.copy(data=end / HOUR), "day_of_year": stamp.copy(data=day_of_year(middle))}
+    return {"end": hours_of(weather), "day_of_year": stamp.copy(data=day_of_year(middle))}
 
 
 def _at_two_metres(given: Arrays, wind_height: float) -> dict[str, np.ndarray]:

@@ -42,7 +42,7 @@ def fittable(models: Mapping[str, str], records: xr.Dataset) -> dict[str, tuple[
     """The elements that can be fitted, with the recorded variables that each uses."""
     humidity = ("tdps",) if "tdps" in records else ("hurs", "tas")
     sources = {"temperature": ("tas",), "humidity": humidity, "wind": ("sfcWind",)}
-    found = {}
+    found: dict[str, tuple[str, ...]] = {}
     for element, names in sources.items():
         model = models.get(element)
         if model is not None and (model == LEARNED or curve_name(element, model)):

@@ -146,7 +146,7 @@ def starting_values(element: str, model: str, parameters: object) -> dict[str, f
         # The textbook's wind is worse than none, and Abadan's TM does well at other places too.
         is_tested = element == "wind" or (element == "temperature" and model in (AUTO, LEARNED))
         preset = "abadan" if is_tested else "textbook"
-    values = {key: getattr(parameter, preset) for key, parameter in known.items()}
+    values = {key: getattr(parameter, str(preset)) for key, parameter in known.items()}
     if None in values.values():
         raise InputError(f"parameters: {name} has no Abadan values. Use 'textbook', or fit it.")
     for key, value in own.items():

@@ -23,7 +23,7 @@ def run_subdaily(recipe: SubdailyRecipe, job: Job) -> None:
     if recipe.records:
         job.claim("records.zarr", "fit.zarr")
     method = method_of(recipe.hourly, job)
-    utc_offset = getattr(method, "method", method).utc_offset
+    utc_offset = (method.method if isinstance(method, gp.Fitted) else method).settings["utc_offset"]
     daily, records = prepared_weather(recipe, job, utc_offset)
     if records is not None:
         assert isinstance(method, gp.Disaggregation)
@@ -74,6 +74,9 @@ def _fitted(
     records: xr.Dataset,
 ) -> Disaggregator:
     """Settle each "auto" on the model that does best on held-back days, and fit to all records."""
+    # Filled values would blur the fit, and be scored as if they were the models' fault.
+    filled = [name for name in daily if f"{name}_filled" in daily]
+    daily = daily.assign({n: daily[n].where(daily[f"{n}_filled"] == 0) for n in filled})
     contest = Contest(daily, records, recipe.training, recipe.compare)
     for element in contest.elements():
         with job.stage(f"Ranking models of {element}"), blaming("records"):

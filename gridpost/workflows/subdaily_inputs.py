@@ -12,6 +12,7 @@ from gridpost.core.model import is_forecast, space_dims
 from gridpost.io.description import describe
 from gridpost.io.exporting import write_csv
 from gridpost.kernels import vapour
+from gridpost.kernels.quality import CLIPPED
 from gridpost.subdaily.checks import Checked
 from gridpost.subdaily.days import HOUR, Days, is_daily
 from gridpost.subdaily.inputs import weather_of
@@ -38,7 +39,10 @@ def prepared_weather(
                 if is_daily(records):
                     raise InputError("these must have several values a day.")
                 checks["records"] = gp.check_weather(records)
-            records = _with_both_humidities(checks["records"].data)
+            records = checks["records"].data
+            if recipe.drop_doubtful:
+                records = _without_doubtful(checks["records"])
+            records = _with_both_humidities(records)
             records = job.store(_with_flags(records, checks["records"]), "records.zarr")
             with blaming("from_records"):
                 daily = _with_days_of(records, recipe.from_records or [], daily, utc_offset)
@@ -83,13 +87,19 @@ def _read(recipe: SubdailyRecipe, job: Job) -> tuple[xr.Dataset | None, xr.Datas
             is_forecast = source.start is not None or source.lead is not None
             is_forecast |= describe([job.input(name) for name in source.files]).kind == "forecast"
         daily = read("daily", source, is_forecast)
-    return daily, recipe.records and read("records", recipe.records, False)
+    return daily, read("records", recipe.records, False) if recipe.records else None
 
 
 def _with_flags(data: xr.Dataset, checked: Checked) -> xr.Dataset:
     """Gap filling may have added dates, on which nothing was found."""
     flags = checked.flags.reindex_like(data, fill_value=0)
     return data.assign({f"{name}_findings": array.variable for name, array in flags.items()})
+
+
+def _without_doubtful(checked: Checked) -> xr.Dataset:
+    """Values that were clipped stay."""
+    data, flags = checked.data, checked.flags
+    return data.assign({n: data[n].where(flags[n] & ~CLIPPED.value == 0) for n in flags})
 
 
 def _with_both_humidities(records: xr.Dataset) -> xr.Dataset:

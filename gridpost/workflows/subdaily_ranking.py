@@ -7,7 +7,6 @@ from functools import reduce
 from operator import and_
 from typing import Any, NamedTuple
 
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -87,15 +86,13 @@ class Contest:
         chosen = next(label for label in table.index if label in usable)
         # Left at "auto", radiation still comes from sunshine on days without a measurement.
         if usable[chosen] != "clear_sky":
-            method = replace(method, **{element: usable[chosen]})
+            method = gp.Disaggregation(**method.settings | {element: usable[chosen]})
         return Ranking(element, table, chosen, method, series, self._cases(element))
 
     def _entries(self, element: str, named: str) -> Iterator[Entry]:
-        for model in NEEDS[element] if self.compare else [named]:
-            if model != named and (model == AUTO or not is_possible(element, model, self.daily)):
-                continue
-            if model == AUTO and self.compare:
-                continue
+        possible = [m for m in NEEDS[element] if m != AUTO and is_possible(element, m, self.daily)]
+        named = possible[0] if named == AUTO else named
+        for model in dict.fromkeys([*possible, named] if self.compare else [named]):
             yield Entry(model, FITTED if model in CURVES or model == LEARNED else "")
             if self.compare and model in CURVES:
                 yield Entry(model, "textbook")
@@ -159,7 +156,7 @@ def _is_mean(recorded: xr.DataArray) -> bool:
 
 
 def _spacing_and_step(recorded: xr.DataArray) -> tuple[int, int]:
-    """Seconds between records, and a step that meets their stamps and, if need be, their middles."""
+    """Seconds between records, and a step that meets their stamps and, if need be, middles."""
     spacing = int(np.gcd.reduce(gaps_of(recorded), initial=DAY))
     by_step = recorded.name in ("rsds", "sund") or (
         recorded.name == "sfcWind" and _is_mean(recorded)
@@ -179,23 +176,19 @@ def _like(values: xr.DataArray, recorded: xr.DataArray, steps: int) -> xr.DataAr
     elif _is_mean(recorded):
         values = values.shift(time=steps // 2)
     values.attrs = attrs | {"interval": recorded.attrs.get("interval")}
-    keys = (times.date_keys(array["time"].values) for array in (values, recorded))
-    return values.isel(time=np.isin(*keys))
+    ours, theirs = (times.date_keys(array["time"].values) for array in (values, recorded))
+    return values.isel(time=np.isin(ours, theirs))
 
 
 def _scores(series: dict[str, xr.DataArray], cases: int, name: str) -> pd.DataFrame:
     if not cases:
         raise InputError(f"there is no {name} on the held-back days. Choose another [training].")
-    observed, rows = series["observed"], {}
-    simple = ("mean_error", "mae", "rmse", "correlation", "nash_sutcliffe")
-    for label, values in series.items():
-        if label != "observed":
-            rows[label] = {score: getattr(gp.scores, score)(values, observed) for score in simple}
-            rows[label] |= gp.scores.mse_decomposition(values, observed).drop_vars("mse")
-    (computed,) = dask.compute(rows)
-    table = pd.DataFrame(
-        {k: {s: float(v) for s, v in row.items()} for k, row in computed.items()}
-    ).T
+    labels = pd.Index([label for label in series if label != "observed"], name="entry")
+    pair = xr.concat([series[label] for label in labels], labels), series["observed"]
+    scores = gp.scores.mse_decomposition(*pair, preserve_dims="entry").drop_vars("mse")
+    for score in ("mean_error", "mae", "rmse", "correlation", "nash_sutcliffe"):
+        scores[score] = getattr(gp.scores, score)(*pair, preserve_dims="entry")
+    table = scores.reset_coords(drop=True).compute().to_dataframe()
     errors = table[["mae", "rmse"]].assign(lack=-table["correlation"])
     table["mean rank"] = errors.round(9).rank(na_option="bottom").mean(axis=1)
     return table.assign(cases=cases).sort_values(["mean rank", "rmse"])

@@ -72,6 +72,7 @@ class SubdailyRecipe(PlacedRecipe):
     daily: ForecastFiles | None = None
     records: SeriesFiles | None = None
     from_records: Texts | None = None
+    drop_doubtful: bool = False
     place: Place | None = None
     gaps: Gaps | None = None
     hourly: Hourly = Hourly()

@@ -1,7 +1,6 @@
 """The tables and figures of the `subdaily` workflow."""
 
 import dask
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -56,8 +55,8 @@ def tell_ranking(report: Report, ranking: Ranking, utc_offset: float) -> None:
     element, table, chosen, _, series, cases = ranking
     observed, best = series["observed"], table.loc[chosen]
     units = observed.attrs["units"]
-    shown = table[["mean rank", *_TITLES]].rename(columns=_TITLES)
-    shown["mean rank"] = shown["mean rank"].map("{:.1f}".format)
+    shown = table[list(_TITLES)].rename(columns=_TITLES).round(3)
+    shown.insert(0, "rank", table["mean rank"].map("{:.1f}".format))
     shown["grade"] = [
         next((grade for least, grade in _GRADES.items() if efficiency > least), "poor")
         for efficiency in table["nash_sutcliffe"]
@@ -80,12 +79,12 @@ def tell_ranking(report: Report, ranking: Ranking, utc_offset: float) -> None:
     drawn = {
         label: series[label] for label in (chosen, table.index[1 % len(table)], table.index[-1])
     }
-    caption = f"On {cases}. Left: the mean day, with the last in rank. Right: {chosen}."
+    caption = f"On {cases}. Left: the mean day of leading models and of the last. Right: {chosen}."
     pairs = [series[chosen], observed]
     if not is_small(observed):
         pairs = [array.isel(dict.fromkeys(space_dims(array), 0)) for array in pairs]
         caption += " That is at the first place only."
-    with report.figure(f"Modelled and observed {element}", caption, (5.2, 4.0), columns=2) as axes:
+    with report.figure(f"Modelled and observed {element}", caption, (5.2, 4.4), columns=2) as axes:
         gp.plot.diurnal_cycle(drawn | {"observed": observed}, utc_offset=utc_offset, ax=axes[0])
         gp.plot.one_to_one(*pairs, ax=axes[1])
 
@@ -105,9 +104,8 @@ def tell_fit(report: Report, params: xr.Dataset) -> None:
 
 
 def tell_result(report: Report, result: xr.Dataset, utc_offset: float) -> None:
-    measures = {"minimum": np.min, "mean": np.mean, "maximum": np.max}
     rows = {
-        name: {title: measure(array) for title, measure in measures.items()}
+        name: {"minimum": array.min(), "mean": array.mean(), "maximum": array.max()}
         | {"missing %": 100 * array.isnull().mean()}
         for name, array in result.items()
     }
@@ -122,8 +120,6 @@ def tell_result(report: Report, result: xr.Dataset, utc_offset: float) -> None:
         f"Made {listing(result, 10)} at {dates.shape[-1]:,} steps, {format_span(dates)} UTC."
     )
     caption = "Of the result, over all days and places."
-    with report.figure("The mean day", caption, (3.7, 2.9), *panel_layout(len(result))) as axes:
+    with report.figure("The mean day", caption, (3.7, 3.3), *panel_layout(len(result))) as axes:
         for array, ax in zip(result.values(), axes, strict=False):
-            gp.plot.diurnal_cycle(
-                array.assign_attrs(long_name=array.name), utc_offset=utc_offset, ax=ax
-            )
+            gp.plot.diurnal_cycle(array, utc_offset=utc_offset, ax=ax)

@@ -25,6 +25,14 @@ def saturation(temperature):
     return 0.6108 * np.exp(17.27 * temperature / (temperature + 237.3))
 
 
+def covering(data, interval):
+    """With this interval recorded for all variables, or with none."""
+    data = data.copy()
+    for array in data.values():
+        array.attrs = {"units": array.attrs["units"]} | ({"interval": interval} if interval else {})
+    return data
+
+
 class Station(NamedTuple):
     name: str
     daily: xr.Dataset  # with the daily mean `tas`

@@ -1,0 +1,33 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+
+import gridpost as gp
+
+TIME = pd.date_range("2021-01-01", periods=96, freq="h")
+CLOCK = xr.DataArray(1.0 * TIME.hour.values, {"time": TIME}, attrs={"units": "degC"})
+
+
+def test_the_cycle_is_the_mean_by_local_hour_with_intervals_at_their_middle():
+    stations = xr.concat([CLOCK - 1, CLOCK + 1], "station").chunk(time=10)
+    means = gp.convert_units(CLOCK, "K").assign_attrs(interval="1h")
+    ax = Figure().add_subplot()
+    gp.plot.diurnal_cycle({"model": stations, "observed": means}, utc_offset=3.5, ax=ax)
+    for line, shift in zip(ax.lines, (3.5, 3), strict=True):
+        np.testing.assert_allclose(line.get_ydata(), (line.get_xdata() - shift) % 24, atol=1e-9)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Hour of the day (UTC+3.5)", "Value (°C)")
+    with pytest.raises(gp.GridpostError, match="several values a day"):
+        gp.plot.diurnal_cycle(CLOCK[::24], ax=ax)
+
+
+def test_one_to_one_counts_each_pair_with_the_observation_across():
+    ax = Figure().add_subplot()
+    gp.plot.one_to_one(CLOCK + 30, CLOCK[::3].where(CLOCK > 0), ax=ax)
+    cells = ax.collections[0]
+    assert cells.get_array().sum() == 28
+    x, y = cells.get_offsets()[cells.get_array().filled(0) > 0].T
+    np.testing.assert_allclose(y - x, 30, atol=2)
+    with pytest.raises(gp.GridpostError, match="never both"):
+        gp.plot.one_to_one(CLOCK, CLOCK * np.nan, ax=ax)
