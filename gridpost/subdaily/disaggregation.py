@@ -204,7 +204,13 @@ class Disaggregation(Method[xr.Dataset]):
         )
         position = fitting.slots_of(days, next(iter(records.values()))).position
         ends = times.add_seconds(days.start.values, DAY)[np.newaxis]
-        windows = training._windows(Timeline(days.middle, ends, position.max(axis=1) >= 0))
+        try:
+            windows = training._windows(Timeline(days.middle, ends, position.max(axis=1) >= 0))
+        except InputError:  # its own remedy is gp.Rolling
+            raise InputError(
+                f"{training!r} needs whole years of records both to fit and to test on. Use more "
+                "years, or fit to some months and test on the others."
+            ) from None
         result, statuses = None, []
         for fit, ranges in enumerate(windows.ranges[0]):
             taught = np.concatenate([position[first:stop].ravel() for first, stop in ranges])

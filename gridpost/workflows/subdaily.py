@@ -1,18 +1,20 @@
 """The `subdaily` workflow: check and fill daily weather, rank the models, and disaggregate."""
 
+import math
 from dataclasses import replace
 
 import xarray as xr
 
 import gridpost as gp
 from gridpost.core.errors import InputError
+from gridpost.core.model import is_forecast, space_dims
 from gridpost.subdaily.fitting import fittable
 from gridpost.subdaily.models import NEEDS, is_possible
 from gridpost.workflows import subdaily_report
 from gridpost.workflows.job import Job
 from gridpost.workflows.recipe import blaming
 from gridpost.workflows.subdaily_inputs import FINDINGS, prepared_weather
-from gridpost.workflows.subdaily_ranking import Contest
+from gridpost.workflows.subdaily_ranking import Contest, sample_of
 from gridpost.workflows.subdaily_recipe import Hourly, SubdailyRecipe
 
 Disaggregator = gp.Disaggregation | gp.Fitted
@@ -77,7 +79,17 @@ def _fitted(
     # Filled values would blur the fit, and be scored as if they were the models' fault.
     filled = [name for name in daily if f"{name}_filled" in daily]
     daily = daily.assign({n: daily[n].where(daily[f"{n}_filled"] == 0) for n in filled})
-    contest = Contest(daily, records, recipe.training, recipe.compare)
+    with blaming("records"):
+        if is_forecast(daily):
+            raise InputError(
+                "a forecast cannot be fitted. Fit past days, and name that hourly.fit."
+            )
+        contest = Contest(*sample_of(daily, records), recipe.training, recipe.compare)
+    ranked, places = (
+        math.prod(d.sizes[dim] for dim in space_dims(d)) for d in (contest.daily, daily)
+    )
+    if ranked < places:
+        job.report.evidence.append(f"Models are ranked at {ranked:,} of the {places:,} places.")
     for element in contest.elements():
         with job.stage(f"Ranking models of {element}"), blaming("records"):
             ranking = contest.rank(method, element)

@@ -57,7 +57,7 @@ def prepared_weather(
             with blaming("hourly.evapotranspiration"):
                 daily["eto"] = gp.reference_et(daily, **settings.model_dump())
         daily = job.store(daily, "daily.zarr")
-        _list_findings(job, checks)
+        _list_findings(job, checks, recipe.drop_doubtful)
         subdaily_report.tell_gaps(job.report, daily)
     return daily, records
 
@@ -161,11 +161,12 @@ def _lateness(records: xr.DataArray, start: int) -> int:
     return length and (edge - start + length // 2) % length - length // 2
 
 
-def _list_findings(job: Job, checks: dict[str, Checked]) -> None:
+def _list_findings(job: Job, checks: dict[str, Checked], drop_doubtful: bool) -> None:
     tables = {}
     for key, checked in checks.items():
         if is_small(checked.given):
-            tables[key] = checked.findings()
+            dropped = {"kept": "removed"} if drop_doubtful and key == "records" else {}
+            tables[key] = checked.findings().replace({"action": dropped})
         else:
             job.report.note(f"The findings in {key} are too many to list. {key}.zarr flags them.")
     if tables:

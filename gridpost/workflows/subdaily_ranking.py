@@ -15,6 +15,8 @@ import gridpost as gp
 from gridpost.core import times
 from gridpost.core.errors import InputError
 from gridpost.core.intervals import INSTANT, interval_of
+from gridpost.core.matching import Names, match_labels, with_coords_of
+from gridpost.core.model import space_dims
 from gridpost.core.times import DAY
 from gridpost.core.training import Training
 from gridpost.subdaily.days import gaps_of
@@ -27,12 +29,12 @@ from gridpost.subdaily.models import (
     is_possible,
     usual_model,
 )
-from gridpost.workflows.job import held
 
 FITTED = "fitted"
 # What the fit of an element is given. Humidity depends on the fitted temperature.
 _RECORDS = {"temperature": ["tas"], "humidity": ["tas", "hurs", "tdps"], "wind": ["sfcWind"]}
 _FEWEST_DAYS_TO_SPLIT = 540
+_MOST_DAYS = 20_000  # over all places: each entry's result is held in memory
 
 
 class Entry(NamedTuple):
@@ -51,6 +53,22 @@ class Ranking(NamedTuple):
     method: gp.Disaggregation  # with the chosen model
     series: dict[str, xr.DataArray]  # by label, and "observed", on the cases that were scored
     cases: str  # those cases, in words
+
+
+def sample_of(daily: xr.Dataset, records: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """Both in memory, for the time that they share and at evenly spread places."""
+    ours, theirs = (times.date_keys(data["time"].values) for data in (daily, records))
+    margin = 7 * DAY  # neighbouring days, in keys that give every month 31
+    daily = daily.isel(time=(ours > theirs.min() - margin) & (ours < theirs.max() + margin))
+    records = records.isel(time=(theirs > ours.min() - margin) & (theirs < ours.max() + margin))
+    if not (daily.sizes["time"] and records.sizes["time"]):
+        raise InputError("these have no day in common with daily. Use periods that overlap.")
+    cases, dims = max(daily.values(), key=lambda array: array.size), space_dims(daily)
+    matched, _ = match_labels(records, cases, Names("records", "daily"), skip=["time"])
+    stride = math.ceil((cases.size / _MOST_DAYS) ** (1 / max(len(dims), 1)))
+    thin = dict.fromkeys(dims, slice(None, None, stride))
+    records = with_coords_of(matched, cases.isel(time=0, drop=True))
+    return daily.isel(thin).compute(), records.isel(thin, missing_dims="ignore").compute()
 
 
 @dataclass
@@ -74,7 +92,7 @@ class Contest:
         own, name = getattr(method, element), PRODUCTS[element][0]
         named = usual_model(element, self.daily) if own == AUTO else own
         entries = list(self._entries(element, named))
-        series = {e.label: held(self._modelled(method, element, e)) for e in entries}
+        series = {e.label: self._modelled(method, element, e) for e in entries}
         observed = gp.pair(next(iter(series.values())), self.records[name])[1]
         series = {"observed": observed} | series
         is_shared = reduce(and_, (values.notnull() for values in series.values()))
@@ -82,12 +100,18 @@ class Contest:
         series["observed"] = observed.where(is_shared.all(set(is_shared.dims) - set(observed.dims)))
         table = _scores(series, int(is_shared.sum()), name)
         usable = {e.label: e.model for e in entries if e.parameters in (FITTED, "")}
-        usable = {label: model for label, model in usable.items() if own in (AUTO, model)}
+        allowed = {own} if own != AUTO else set(usable.values()) - self._losing_the_total()
+        usable = {label: model for label, model in usable.items() if model in allowed}
         chosen = next(label for label in table.index if label in usable)
         # Left at "auto", radiation still comes from sunshine on days without a measurement.
         if usable[chosen] != "clear_sky":
             method = gp.Disaggregation(**method.settings | {element: usable[chosen]})
         return Ranking(element, table, chosen, method, series, self._cases(element))
+
+    def _losing_the_total(self) -> set[str]:
+        """The models that are ranked, but never chosen unasked."""
+        from_sunshine = {"yang", "yang_hourly", "angstrom"} if "rsds" in self.daily else set()
+        return {"green_kozek_unscaled"} | from_sunshine
 
     def _entries(self, element: str, named: str) -> Iterator[Entry]:
         possible = [m for m in NEEDS[element] if m != AUTO and is_possible(element, m, self.daily)]
@@ -188,7 +212,7 @@ def _scores(series: dict[str, xr.DataArray], cases: int, name: str) -> pd.DataFr
     scores = gp.scores.mse_decomposition(*pair, preserve_dims="entry").drop_vars("mse")
     for score in ("mean_error", "mae", "rmse", "correlation", "nash_sutcliffe"):
         scores[score] = getattr(gp.scores, score)(*pair, preserve_dims="entry")
-    table = scores.reset_coords(drop=True).compute().to_dataframe()
+    table = scores.reset_coords(drop=True).to_dataframe()
     errors = table[["mae", "rmse"]].assign(lack=-table["correlation"])
     table["mean rank"] = errors.round(9).rank(na_option="bottom").mean(axis=1)
     return table.assign(cases=cases).sort_values(["mean rank", "rmse"])

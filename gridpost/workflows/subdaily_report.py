@@ -7,10 +7,8 @@ import xarray as xr
 import gridpost as gp
 from gridpost.core.errors import listing
 from gridpost.core.intervals import stamps
-from gridpost.core.model import space_dims
 from gridpost.core.times import format_span
 from gridpost.plot.style import unit_text
-from gridpost.workflows.job import is_small
 from gridpost.workflows.report import Report
 from gridpost.workflows.score_figures import panel_layout
 from gridpost.workflows.subdaily_ranking import Ranking
@@ -55,7 +53,7 @@ def tell_ranking(report: Report, ranking: Ranking, utc_offset: float) -> None:
     element, table, chosen, _, series, cases = ranking
     observed, best = series["observed"], table.loc[chosen]
     units = observed.attrs["units"]
-    shown = table[list(_TITLES)].rename(columns=_TITLES).round(3)
+    shown = table[list(_TITLES)].rename(columns=_TITLES)
     shown.insert(0, "rank", table["mean rank"].map("{:.1f}".format))
     shown["grade"] = [
         next((grade for least, grade in _GRADES.items() if efficiency > least), "poor")
@@ -76,17 +74,11 @@ def tell_ranking(report: Report, ranking: Ranking, utc_offset: float) -> None:
         f"For {element}, {chosen} is used: an RMSE of {best['rmse']:.2f} {unit_text(units)} and "
         f"an efficiency of {best['nash_sutcliffe']:.3f} on {cases}."
     )
-    drawn = {
-        label: series[label] for label in (chosen, table.index[1 % len(table)], table.index[-1])
-    }
+    drawn = {label: series[label] for label in (chosen, *table.index[:2], table.index[-1])}
     caption = f"On {cases}. Left: the mean day of leading models and of the last. Right: {chosen}."
-    pairs = [series[chosen], observed]
-    if not is_small(observed):
-        pairs = [array.isel(dict.fromkeys(space_dims(array), 0)) for array in pairs]
-        caption += " That is at the first place only."
     with report.figure(f"Modelled and observed {element}", caption, (5.2, 4.4), columns=2) as axes:
         gp.plot.diurnal_cycle(drawn | {"observed": observed}, utc_offset=utc_offset, ax=axes[0])
-        gp.plot.one_to_one(*pairs, ax=axes[1])
+        gp.plot.one_to_one(series[chosen], observed, ax=axes[1])
 
 
 def tell_fit(report: Report, params: xr.Dataset) -> None:

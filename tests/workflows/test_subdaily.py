@@ -90,6 +90,18 @@ def test_days_are_made_of_records_at_half_past(run, interval):
     assert rmse_of(job, "rsds").max() < 12
 
 
+def test_a_large_grid_is_ranked_on_a_sample_and_fitted_everywhere(run):
+    one = random_days(60, lat=[30.0]).isel(station=0, drop=True)[["sfcWind"]].drop_vars("lon")
+    daily = one.expand_dims(lat=np.arange(20.0), lon=np.arange(20.0))
+    records = gp.Disaggregation("6h", wind="green_kozek_unscaled").apply(daily).isel(lon=slice(2))
+    job = run(DAILY + 'records.files = "records.nc"\ncompare = false', daily=daily, records=records)
+    assert "Models are ranked at 100 of the 400 places." in job.report.evidence
+    assert "360 of 400 places have too few records to fit wind." in job.report.notes
+    np.testing.assert_allclose(
+        gp.load(job.out / "hourly.zarr")["sfcWind"].mean(), one["sfcWind"].mean()
+    )
+
+
 def test_a_forecast_with_members(run):
     series = random_days(4, lon=[0.0, 5.0]).drop_vars("sund")
     forecast = series.rename(time="lead").assign_coords(lead=pd.to_timedelta([1, 2, 3, 4], "D"))
@@ -122,7 +134,7 @@ def test_a_projection_ends_in_hourly_output(run):
     xr.testing.assert_allclose(hourly["tas"], gp.Disaggregation("3h").apply(future)["tas"])
     with pytest.raises(gp.GridpostError, match=r"hourly.evapotranspiration: .* needs tdps or hurs"):
         run(recipe + "hourly.evapotranspiration = {}", "early")
-    assert not list((job.data / "early").iterdir())
+    assert not list(job.data.glob("early/*"))
 
 
 @pytest.mark.parametrize(
