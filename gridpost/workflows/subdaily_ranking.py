@@ -105,7 +105,8 @@ class Contest:
         chosen = next(label for label in table.index if label in usable)
         # Left at "auto", radiation still comes from sunshine on days without a measurement.
         if usable[chosen] != "clear_sky":
-            method = gp.Disaggregation(**method.settings | {element: usable[chosen]})
+            choice: dict[str, Any] = {element: usable[chosen]}
+            method = replace(method, **choice)
         return Ranking(element, table, chosen, method, series, self._cases(element))
 
     def _losing_the_total(self) -> set[str]:
