@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/gridpost demo
 
 test: .venv/.installed-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

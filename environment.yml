@@ -7,6 +7,8 @@ dependencies:
   - cfgrib>=0.9.15
   - cftime>=1.6.4
   - dask>=2025.11
+  - filelock>=3.16
+  - fsspec>=2025.3
   - jdatetime>=5.0
   - jinja2>=3.1.5
   - lazy-loader>=0.4
@@ -23,6 +25,7 @@ dependencies:
   - rich>=13.9
   - scipy>=1.15
   - typer>=0.16
+  - universal_pathlib>=0.2.6
   - xarray>=2025.11
   - zarr>=3.1.3
   - pip

@@ -18,6 +18,7 @@ from .core.method import Fitted as Fitted
 from .core.method import Method as Method
 from .core.method import backtest as backtest
 from .core.pairing import pair as pair
+from .core.progress import progress as progress
 from .core.provenance import __version__ as __version__
 from .core.training import LeaveYearOut as LeaveYearOut
 from .core.training import Rolling as Rolling

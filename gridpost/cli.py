@@ -1,7 +1,6 @@
 """The command line: argument parsing and printing. Heavy imports wait until a command runs."""
 
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gridpost.core.errors import GridpostError
+from gridpost.core.errors import BusyError, ClusterError, GridpostError, WriteError
 
 if TYPE_CHECKING:
     from gridpost.workflows.job import Job
@@ -29,6 +28,19 @@ output = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 messages = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
+# As in sysexits.h, so that cron and batch systems can tell what is worth another try.
+_EXIT_CODES = {WriteError: 74, OSError: 74, BusyError: 75, ClusterError: 75, GridpostError: 1}
+
+Where = Annotated[
+    str,
+    typer.Option(help="threads; local; or a running cluster's address or scheduler file."),
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Threads or local workers.", show_default="one a core")
+]
+Memory = Annotated[str | None, typer.Option(help="The limit of each local worker, such as 2GB.")]
+
+
 @app.command()
 def run(
     recipe: Annotated[Path, typer.Argument(help="A TOML recipe.")],
@@ -36,19 +48,37 @@ def run(
         Path | None, typer.Option(help="Where its paths start.", show_default="the recipe's folder")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Where results go.", show_default="out/RECIPE")
+        str | None, typer.Option(help="A folder or URL for results.", show_default="out/RECIPE")
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace earlier results.")
     ] = False,
+    scheduler: Where = "threads",
+    workers: Workers = None,
+    memory: Memory = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the inputs, and print sizes and memory.")
+    ] = False,
 ) -> None:
-    """Run a recipe."""
+    """Run a recipe. One that was cut off resumes."""
+    from gridpost.core.progress import progress
+    from gridpost.io.locations import location
     from gridpost.workflows.job import Job
     from gridpost.workflows.run import run_recipe
+    from gridpost.workflows.schedulers import Scheduler
 
-    job = Job(data or recipe.parent, out or Path("out") / recipe.stem, overwrite, _stage)
+    folder, where = (
+        location(out or Path("out") / recipe.stem),
+        Scheduler(scheduler, workers, memory),
+    )
+    job = Job(data or recipe.parent, folder, overwrite, progress, where, dry_run)
     with _telling(job):
         run_recipe(recipe, job)
+    if dry_run:
+        _print_table("Inputs", job.plan.shown())
+        output.print(f"\nIt would write {', '.join(job.plan.outputs)} to {folder}, on {where}.")
+        output.print(job.plan.needs(where.count if scheduler == "threads" else None))
+        return
     output.print(f"\n{job.report.answer}", style="bold")
     for line in job.report.evidence:
         output.print(line)
@@ -61,11 +91,12 @@ def demo(
     out: Annotated[Path, typer.Option(help="The folder to fill.")] = Path("gridpost-demo"),
 ) -> None:
     """Write a synthetic ensemble with a recipe to edit, and run that recipe."""
+    from gridpost.core.progress import progress
     from gridpost.workflows.demo import prepare_demo
 
-    with _stage(f"Writing synthetic data to {out}"):
+    with progress(f"Writing synthetic data to {out}"):
         recipe = prepare_demo(out)
-    run(recipe, out=out / "out" / recipe.stem, overwrite=True)
+    run(recipe, out=str(out / "out" / recipe.stem), overwrite=True)
 
 
 @app.command()
@@ -101,7 +132,7 @@ def info(
 @app.command()
 def regrid(
     files: Annotated[list[str], typer.Argument(help="Files, patterns, folders or zips.")],
-    out: Annotated[Path, typer.Option(help="The result: a name ending in .zarr, .nc or .csv.")],
+    out: Annotated[str, typer.Option(help="The result: a name ending in .zarr, .nc or .csv.")],
     like: Annotated[str | None, typer.Option(help="A file on the wanted grid.")] = None,
     stations: Annotated[str | None, typer.Option(help="A station list.")] = None,
     step: Annotated[float | None, typer.Option(help="A regular grid's step in degrees.")] = None,
@@ -113,15 +144,22 @@ def regrid(
     variable: Annotated[list[str] | None, typer.Option(help="Only this; may be repeated.")] = None,
     lapse_rate: Annotated[float | None, typer.Option(help="For temperature, in K per m.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the result.")] = False,
+    scheduler: Where = "threads",
+    workers: Workers = None,
+    memory: Memory = None,
 ) -> None:
     """Put files on another grid or on stations. A recipe has more options."""
+    from gridpost.core.progress import progress
+    from gridpost.io.locations import location
     from gridpost.workflows.job import Job
     from gridpost.workflows.regrid import regrid_files
+    from gridpost.workflows.schedulers import Scheduler
 
-    job = Job(Path(), out.parent, overwrite, _stage)
+    path = location(out)
+    job = Job(Path(), path.parent, overwrite, progress, Scheduler(scheduler, workers, memory))
     target = {"like": like, "stations": stations, "step": step, "lat": lat, "lon": lon}
     with _telling(job):
-        regrid_files(job, files, out.name, target, method, variable or None, lapse_rate)
+        regrid_files(job, files, path.name, target, method, variable or None, lapse_rate)
 
 
 def main() -> None:
@@ -129,7 +167,7 @@ def main() -> None:
         app()
     except (GridpostError, OSError) as error:
         messages.print(f"Error: {error}", style="red")
-        sys.exit(1)
+        sys.exit(next(code for kind, code in _EXIT_CODES.items() if isinstance(error, kind)))
 
 
 @contextmanager
@@ -143,28 +181,6 @@ def _telling(job: "Job") -> Iterator[None]:
             messages.print(f"Note: {note}", style="yellow")
         for path in job.written:
             output.print(f"Wrote {path}")
-
-
-@contextmanager
-def _stage(name: str) -> Iterator[None]:
-    """A bar that follows dask's tasks in a terminal, and one line when the stage is done."""
-    from dask.callbacks import Callback
-    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
-    started = time.perf_counter()
-    with Progress(
-        *columns, console=messages, transient=True, disable=not messages.is_terminal
-    ) as bar:
-        task = bar.add_task(name, total=None)
-
-        def advance(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
-            left = sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
-            bar.update(task, completed=len(state["finished"]), total=len(state["finished"]) + left)
-
-        with Callback(posttask=advance):
-            yield
-    messages.print(f"{name}: {time.perf_counter() - started:.1f} s", style="dim")
 
 
 def _print_table(title: str, frame: Any) -> None:

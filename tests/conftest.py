@@ -5,6 +5,8 @@ from pathlib import Path
 import dask
 import pytest
 
+from gridpost.core import chunking
+from gridpost.workflows import job
 from gridpost.workflows.demo import prepare_demo
 
 ROOT = Path(__file__).parents[1]
@@ -39,3 +41,10 @@ def no_compute():
             yield
 
     return context
+
+
+@pytest.fixture
+def tiny_blocks(monkeypatch):
+    """Small data then takes the road of large data: many chunks, and scratch on disk."""
+    monkeypatch.setattr(chunking, "BLOCK_BYTES", 2**15)
+    monkeypatch.setattr(job, "HELD_BYTES", 0)

@@ -21,7 +21,7 @@ PUBLIC = {
     if callable(getattr(module, name))
 }
 # The other pages open files that only their readers have.
-RUNNABLE_PAGES = ["calibration", "correction", "data-model", "scores", "store"]
+RUNNABLE_PAGES = ["calibration", "correction", "data-model", "scores", "store", "subdaily"]
 
 
 @pytest.fixture

@@ -62,7 +62,7 @@ def cluster_stations(
 def _deciles(*arrays: np.ndarray) -> np.ndarray:
     rows = np.stack([array.reshape(len(array), -1) for array in arrays], axis=1).astype(float)
     flat = rows.reshape(-1, rows.shape[2])
-    deciles = np.stack([empirical.quantile(level, flat) for level in _LEVELS], axis=-1)
+    deciles = empirical.quantiles(_LEVELS[np.newaxis], flat)
     deciles[np.isfinite(flat).sum(axis=1) < _FEWEST_CASES] = np.nan
     return deciles.reshape(*rows.shape[:2], -1)
 

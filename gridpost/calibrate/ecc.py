@@ -9,10 +9,10 @@ from gridpost.core.blocks import Operand, Output, run_kernel
 from gridpost.core.distribution import Distribution, require_distribution
 from gridpost.core.errors import PairingError, listing, require_choice
 from gridpost.core.matching import Names, match_labels, with_coords_of
-from gridpost.core.model import require_array, require_dims
+from gridpost.core.model import float_type, require_array, require_dims
 from gridpost.core.provenance import with_step
 from gridpost.core.seeding import case_keys
-from gridpost.kernels.reorder import SAMPLINGS, ranked_levels
+from gridpost.kernels.reorder import SAMPLINGS, in_rank_order
 
 
 def ecc(
@@ -59,10 +59,13 @@ def reordered(
     distribution: Distribution, template: xr.DataArray, sampling: str, seed: int
 ) -> xr.DataArray:
     """Quantiles of the distribution, in the rank order of a template on the same axes."""
-    keys = case_keys(template.isel(member=0).rename(distribution._cases().name), seed)
-    (levels,) = run_kernel(
-        partial(ranked_levels, sampling=sampling),
-        [Operand(template, ["member"]), Operand(keys)],
-        [Output({"member": template.sizes["member"]}, np.float64)],
+    cases = distribution._cases()
+    keys = case_keys(template.isel(member=0).rename(cases.name), seed)
+    output = Output({"member": template.sizes["member"]}, float_type(cases))
+    operands = [Operand(template, ["member"]), Operand(keys), *distribution._operands()]
+    (members,) = run_kernel(
+        partial(in_rank_order, distribution._quantiles, sampling, np.dtype(output.dtype)),
+        [Operand(xr.DataArray(array.variable), dims) for array, dims in operands],
+        [output],
     )
-    return with_coords_of(distribution.quantile(levels), template)
+    return distribution._as_variable(with_coords_of(with_coords_of(members, cases), template))

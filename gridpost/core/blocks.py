@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-# What one task may hold in inputs and outputs together.
-BLOCK_BYTES = 64 * 2**20
+from gridpost.core import chunking
+
 # What a kernel gets in one call. Its copies and temporaries then stay small, and in the cache.
 SLAB_BYTES = 4 * 2**20
+# What one task may hold: a block of input, with outputs about as large, need not be split.
+_BLOCKS_IN_TASK = 2.5
 
 
 class Operand(NamedTuple):
@@ -121,11 +123,14 @@ def _spread(block: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _rechunked(operands: Sequence[Operand], outputs: Sequence[Output]) -> list[xr.DataArray]:
-    """Core dimensions whole, and cells in common chunks that fit `BLOCK_BYTES`."""
+    """Core dimensions whole, and cells in common chunks that fit a task."""
     if all(operand.array.chunks is None for operand in operands):
         return [operand.array for operand in operands]
     chunks: dict[Hashable, Any] = {}
-    for array, core_dims in sorted(operands, key=lambda operand: operand.array.chunks is None):
+    # The largest operand sets the chunks, as it costs most to move.
+    for array, core_dims in sorted(
+        operands, key=lambda o: (o.array.chunks is None, -o.array.nbytes)
+    ):
         for dim in array.dims:
             if dim not in core_dims:
                 chunks.setdefault(dim, array.variable.chunksizes.get(dim, (array.sizes[dim],)))
@@ -133,18 +138,29 @@ def _rechunked(operands: Sequence[Operand], outputs: Sequence[Output]) -> list[x
         math.prod(array.sizes[dim] for dim in core_dims) * array.dtype.itemsize
         for array, core_dims in operands
     ) + sum(math.prod(out.sizes.values()) * np.dtype(out.dtype).itemsize for out in outputs)
-    room = max(1, BLOCK_BYTES // cell_bytes)
+    room = max(1, int(_BLOCKS_IN_TASK * chunking.BLOCK_BYTES / cell_bytes))
     for dim in reversed(chunks):
         longest = max(chunks[dim])
         if longest > room:
-            chunks[dim] = room
+            chunks[dim] = _split(chunks[dim], room)
         room = max(1, room // longest)
-    return [
-        array.copy(
-            deep=False,
-            data=array.variable.chunk(
-                {dim: -1 if dim in core_dims else chunks[dim] for dim in array.dims}
-            ).data,
+    results = []
+    for array, core_dims in operands:
+        wanted = tuple(-1 if dim in core_dims else chunks[dim] for dim in array.dims)
+        data = (
+            array.variable.chunk(dict(zip(array.dims, wanted, strict=True))).data
+            if array.chunks is None
+            else chunking.rechunked(array.data, wanted)
         )
-        for array, core_dims in operands
-    ]
+        results.append(array.copy(deep=False, data=data))
+    return results
+
+
+def _split(sizes: tuple[int, ...], room: int) -> tuple[int, ...]:
+    """Each chunk on its own, so that no new one needs two old ones."""
+    steps = [chunking.even_size(size, room) for size in sizes]
+    return tuple(
+        min(step, size - at)
+        for size, step in zip(sizes, steps, strict=True)
+        for at in range(0, size, step)
+    )

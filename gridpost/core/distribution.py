@@ -58,7 +58,12 @@ class Distribution:
         levels = on_cases(level, self._cases(), "quantile")
         if levels.chunks is None and ((levels < 0) | (levels > 1)).any():
             raise InputError("A quantile's level lies between 0 and 1: write 0.95 for 95 %.")
-        return self._as_variable(self._evaluate(self._formulas.quantile, levels))
+        if not (own := [dim for dim in levels.dims if dim not in self._cases().dims][-1:]):
+            return self._as_variable(self._evaluate(self._formulas.quantile, levels))
+        output = Output({own[0]: levels.sizes[own[0]]}, float_type(self._cases()))
+        kernel = partial(_in_double_precision, self._quantiles, output.dtype)
+        operands = [Operand(levels, own), *self._operands()]
+        return self._as_variable(run_kernel(kernel, operands, [output])[0])
 
     def cdf(self, threshold: Values) -> xr.DataArray:
         """The probability of `threshold` or less; a list adds the dimension `threshold`."""
@@ -118,13 +123,21 @@ class Distribution:
     def _evaluate(
         self, formula: Callable[..., Any], *arguments: xr.DataArray, dtype: DTypeLike | None = None
     ) -> xr.DataArray:
+        output = Output({}, dtype or float_type(self._cases()))
+        kernel = partial(_in_double_precision, formula, output.dtype)
+        return run_kernel(kernel, [*map(Operand, arguments), *self._operands()], [output])[0]
+
+    def _operands(self) -> list[Operand]:
         params = [self.params[name] for name in self.parameter_names]
-        operands = [Operand(argument) for argument in arguments]
-        operands += [Operand(p, [dim for dim in p.dims if dim == self._own_dim]) for p in params]
-        output = Output({}, dtype or float_type(params[0]))
-        return run_kernel(partial(_in_double_precision, formula, output.dtype), operands, [output])[
-            0
-        ]
+        return [Operand(p, [dim for dim in p.dims if dim == self._own_dim]) for p in params]
+
+    @classmethod
+    def _quantiles(cls, levels: np.ndarray, *params: np.ndarray) -> np.ndarray:
+        """(case, level), from levels that are (case, level) or one row for all."""
+        if cls._own_dim is None:
+            return cls._formulas.quantile(levels, *(values[:, np.newaxis] for values in params))
+        columns = np.broadcast_to(levels, (len(params[0]), levels.shape[1])).T
+        return np.column_stack([cls._formulas.quantile(each.copy(), *params) for each in columns])
 
     def _threshold(self, threshold: Values) -> xr.DataArray:
         return as_threshold(threshold, self._cases())

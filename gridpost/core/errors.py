@@ -1,5 +1,6 @@
 """Errors and warnings. A message names the file or argument, the cause and the remedy."""
 
+import sys
 import warnings
 from collections.abc import Collection, Iterable
 from numbers import Real
@@ -29,6 +30,18 @@ class StoreError(GridpostError):
     """A Zarr store cannot be written or loaded."""
 
 
+class WriteError(StoreError):
+    """The system refused a write, as when a disk is full."""
+
+
+class BusyError(StoreError):
+    """Another run is writing to the same place."""
+
+
+class ClusterError(GridpostError):
+    """A dask cluster cannot be reached, or was lost."""
+
+
 class RecipeError(GridpostError):
     """A recipe has a mistake."""
 
@@ -38,7 +51,11 @@ class GridpostWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, GridpostWarning, stacklevel=3)
+    workers = sys.modules.get("distributed.worker")
+    if workers is not None and hasattr(workers.thread_state, "execution_state"):
+        workers.warn(message, GridpostWarning)  # which passes it on to the client
+    else:
+        warnings.warn(message, GridpostWarning, stacklevel=3)
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:

@@ -119,6 +119,10 @@ class Empirical(Distribution):
     _formulas = empirical
     _own_dim = "member"
 
+    @classmethod
+    def _quantiles(cls, levels: np.ndarray, *params: np.ndarray) -> np.ndarray:
+        return empirical.quantiles(levels, *params)
+
 
 def as_members(forecast: xr.DataArray) -> xr.DataArray:
     """Floating-point values along `member`; a single forecast is an ensemble of one."""

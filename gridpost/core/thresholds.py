@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from gridpost.core.blocks import Operand, Output, run_kernel
 from gridpost.core.errors import InputError, listing
 from gridpost.core.intervals import calendar_parts
 from gridpost.core.matching import Names, match_labels
@@ -48,9 +49,20 @@ def _by_month(values: xr.DataArray, cases: xr.DataArray, name: str) -> xr.DataAr
     months = calendar_parts(cases)["month"]
     if absent := sorted(set(months.values.flat) - set(values["month"].values)):
         raise InputError(f"{name} has no value for month {listing(absent)}.")
-    if values.chunks is not None:
-        values = values.chunk(month=-1)
-    indexers = {"month": months}
-    if "lead" in values.dims and "lead" in months.dims:
-        indexers["lead"] = xr.DataArray(np.arange(values.sizes["lead"]), dims="lead")
-    return values.sel(indexers, drop=True).drop_vars("month", errors="ignore")
+    axis = [dim for dim in months.dims if dim != "lead"][:1]
+    positions = months.copy(
+        data=values.indexes["month"].get_indexer(months.values.ravel()).reshape(months.shape)
+    )
+    if cases.chunks is not None:  # or a value for every case would be held at once
+        values = values.chunk(
+            {d: c for d, c in cases.variable.chunksizes.items() if d in values.dims}
+        )
+    operands = [Operand(values, ["month"]), Operand(xr.DataArray(positions.variable), axis)]
+    output = Output({dim: months.sizes[dim] for dim in axis}, values.dtype)
+    return run_kernel(_of_own_month, operands, [output])[0].assign_attrs(values.attrs)
+
+
+def _of_own_month(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    return np.take_along_axis(values, positions.reshape(len(values), -1), 1).reshape(
+        positions.shape
+    )

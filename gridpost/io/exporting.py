@@ -16,6 +16,7 @@ from gridpost.core.errors import InputError, StoreError
 from gridpost.core.intervals import INSTANT, bounds
 from gridpost.core.model import has_monthly_leads, in_model_order, with_valid_time
 from gridpost.core.provenance import __version__
+from gridpost.io.locations import hidden, is_remote, location, writing
 
 _ROWS_AT_ONCE = 500_000
 _CF_COORDS = {
@@ -48,7 +49,8 @@ def export(
     Example:
         >>> gp.export(gp.percentiles(forecast), "percentiles.csv")
     """
-    target = Path(path).expanduser()
+    if is_remote(target := location(path)):
+        raise InputError(f"gp.export writes local files, not {path}. Only gp.save takes URLs.")
     if not isinstance(result, xr.DataArray | xr.Dataset):
         raise InputError(
             f"gp.export takes values, not a {type(result).__name__}. Export gp.percentiles or "
@@ -85,16 +87,14 @@ def write_csv(frames: Iterable[pd.DataFrame], target: Path) -> None:
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """A hidden file to write, which takes the target's name on success."""
-    partial = target.with_name(f".{target.name}.partial-{uuid.uuid4().hex[:8]}")
-    try:
+    partial = hidden(target, f"partial-{uuid.uuid4().hex[:8]}")
+    with writing(target):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise StoreError(f"Could not write {target}: {error}. Nothing was replaced.") from error
 
 
 def _inert(column: pd.Series) -> pd.Series:

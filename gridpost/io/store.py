@@ -2,13 +2,13 @@
 
 import json
 import os
+import uuid
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import dask.system
-import dask.threaded
+import dask.array as da
 import xarray as xr
 import zarr
 
@@ -18,96 +18,172 @@ from gridpost.core.errors import GridpostError, InputError, StoreError
 from gridpost.core.families import family_named
 from gridpost.core.method import Fitted, Method
 from gridpost.core.provenance import __version__, provenance_of
-from gridpost.io.store_encoding import decoders, prepared, with_plain_coords
-from gridpost.io.store_swap import current_location, staged
+from gridpost.io import store_append
+from gridpost.io.block_writing import Write
+from gridpost.io.locations import address, files_in, hidden, location, locked, remove, writing
+from gridpost.io.staging import staged
+from gridpost.io.store_encoding import consolidate, decoders, prepared, with_plain_coords
+from gridpost.io.store_swap import check_writable, current_location, publish
 
 FORMAT_VERSION = 1
+UNFINISHED = ".unfinished"  # the folder of a recipe's run that has not ended
 
 Storable = xr.DataArray | xr.Dataset | Fitted | Distribution
 _FIT_PREFIX = "fit_"
+_LAID_OUT = "gridpost_laid_out"
 
 
-def save(result: Storable, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def save(
+    result: Storable, path: str | os.PathLike[str], *, overwrite: bool = False, append: bool = False
+) -> None:
     """Write a result as a Zarr store, which `gp.load` and `xarray.open_zarr` both read.
 
-    The store appears under its name only once it is whole. Lazy data is computed chunk by chunk.
+    The store appears under its name only once it is whole. Lazy data is computed chunk by chunk,
+    on the active dask client if there is one. Where the work turns chunks of dates into histories
+    of cells, it goes through scratch files beside the store, so that memory stays bounded.
 
     Args:
         result: An array, a dataset, a fitted method or a distribution.
-        path: The store's folder.
+        path: The store's folder, or an fsspec URL.
         overwrite: Replace an existing store. It stays as it was if the write fails.
+        append: Add the starts or times that the store lacks. Those that it has stay as they are.
 
     Example:
-        >>> gp.save(forecast, "forecast.zarr")
+        >>> gp.save(forecast.isel(init=slice(10)), "forecast.zarr")
+        >>> gp.save(forecast, "forecast.zarr", append=True)
         >>> gp.load("forecast.zarr").equals(forecast)
         True
     """
-    dataset, content = _as_dataset(result)
-    dataset, encoding, cftime_names = prepared(dataset)
-    header: dict[str, Any] = {
-        "gridpost_format": FORMAT_VERSION,
-        "gridpost_version": __version__,
-        "gridpost_content": json.dumps(content | {"cftime": cftime_names}),
-        "gridpost_provenance": json.dumps(provenance_of(dataset)),
-    }
-    # A store that was opened with plain xarray brings its old header along.
-    dataset.attrs = _without_header(dataset.attrs)
-    with staged(_local(path), overwrite) as folder, warnings.catch_warnings():
-        # xarray looks for consolidated metadata, and warns its users where there is none.
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        _compute_to_the_end(
-            dataset.to_zarr(
-                folder, encoding=encoding, zarr_format=3, consolidated=False, compute=False
-            )
-        )
-        zarr.open_group(folder).attrs.update(header)  # last, as it marks the store as whole
-        zarr.consolidate_metadata(folder)
+    prepared(_as_dataset(result)[0])
+    if append and overwrite:
+        raise InputError("Give append or overwrite, not both.")
+    target, result = location(path), _with_axis(result) if append else result
+    scratch = hidden(target, f"partial-{uuid.uuid4().hex[:8]}")
+    with locked(hidden(target, "append"), target) if append else nullcontext(), writing(target):
+        try:
+            check_writable(target, overwrite or append)
+            if append and (current_location(target) / "zarr.json").exists():
+                _append(result, current_location(target), scratch)
+                return
+            staged([], begin(result, scratch / "store"), scratch)
+            finish(result, scratch / "store")
+            publish(scratch / "store", target, overwrite)
+        finally:
+            remove(scratch)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Open a store that `gp.save` wrote, lazily, as the kind of object that was saved.
 
     Args:
-        path: The store's folder.
+        path: The store's folder, or an fsspec URL.
 
     Example:
         >>> gp.save(gp.EMOS("normal").fit(forecast, observed), "fit.zarr")
         >>> gp.load("fit.zarr").method.family
         'normal'
     """
-    folder = current_location(_local(path))
-    header = _read_header(folder)
+    dataset, content = _opened(current_location(location(path)))
+    for axis, length in content.get("first_lengths", {}).items():
+        if dataset.sizes[axis] > length and not dataset.indexes[axis].is_monotonic_increasing:
+            dataset = dataset.sortby(axis)  # a missed day was appended late
     try:
-        content = json.loads(header["gridpost_content"])
-        dataset = xr.open_zarr(folder, **decoders(content["cftime"]))
-        dataset.attrs = _without_header(dataset.attrs)
-        return _from_dataset(with_plain_coords(dataset).drop_encoding(), content)
+        return _from_dataset(dataset, content)
     except GridpostError as error:
         raise StoreError(f"Cannot load {path}: {error}.") from None
-    except (KeyError, TypeError, ValueError, OSError) as error:
+    except (KeyError, TypeError, ValueError) as error:
         raise StoreError(f"{path} is damaged ({error!r}). Write it again.") from error
 
 
-def _compute_to_the_end(writes: Any) -> None:
-    """When a task fails, dask's threads go on writing. Wait for them, so that cleaning up lasts."""
-    if dask.base.get_scheduler() not in (None, dask.threaded.get):
-        writes.compute()
-        return
-    with ThreadPoolExecutor(dask.config.get("num_workers", None) or dask.system.CPU_COUNT) as pool:
-        writes.compute(scheduler="threads", pool=pool)
+def begin(result: Storable, folder: Path) -> list[Write]:
+    """Lay a store out, unless an earlier attempt has. Returns the lazy values that it needs."""
+    dataset, encoding, _ = prepared(_as_dataset(result)[0])
+    lazy = {str(name): v for name, v in dataset.variables.items() if v.chunks is not None}
+    root = zarr.open_group(address(folder), mode="a", use_consolidated=False)
+    if not {_LAID_OUT, "gridpost_format"} & set(root.attrs):
+        empty = {
+            n: v.copy(data=da.empty(v.shape, dtype=v.dtype, chunks=-1)) for n, v in lazy.items()
+        }
+        # A store that was opened with plain xarray brings its old header along.
+        dataset.attrs = _without_header(dataset.attrs)
+        options: dict[str, Any] = {"zarr_format": 3, "consolidated": False, "safe_chunks": False}
+        dataset.assign(empty).to_zarr(
+            address(folder), mode="w", encoding=encoding, compute=False, **options
+        )
+        zarr.open_group(address(folder), mode="r+").attrs[_LAID_OUT] = True
+    return [Write(variable.data, folder / name) for name, variable in lazy.items()]
 
 
-def _local(path: str | os.PathLike[str]) -> Path:
-    if "://" in str(path):
-        raise StoreError(f"{path} is a URL. A store must be a folder on a mounted file system.")
-    return Path(path).expanduser()
+def finish(result: Storable, folder: Path) -> None:
+    """Add the header, which marks the store as whole."""
+    dataset, content = _as_dataset(result)
+    dataset, _, content["cftime"] = prepared(dataset)
+    content["first_lengths"] = {
+        d: dataset.sizes[d] for d in ("init", "time") if d in dataset.indexes
+    }
+    content["chunks"] = {}
+    for variable in sorted(dataset.variables.values(), key=lambda variable: variable.size):
+        content["chunks"] |= {dim: max(sizes) for dim, sizes in variable.chunksizes.items()}
+    for name in files_in(folder):
+        if name.endswith(".partial"):  # of a task that was killed
+            (folder / name).unlink(missing_ok=True)
+    root = zarr.open_group(address(folder), mode="r+")
+    root.attrs.put(
+        _without_header(dict(root.attrs))
+        | {
+            "gridpost_format": FORMAT_VERSION,
+            "gridpost_version": __version__,
+            "gridpost_content": json.dumps(content),
+            "gridpost_provenance": json.dumps(provenance_of(dataset)),
+        }
+    )
+    consolidate(folder)
+
+
+def _with_axis(result: Storable) -> Storable:
+    """One start or time as a dimension of length one, along which a store can grow."""
+    if isinstance(result, Fitted):
+        raise InputError("A fit has no dates to append. Save it with overwrite=True.")
+    dataset, content = _as_dataset(result)
+    if (axis := store_append.axis_of(dataset)) in dataset.dims:
+        return result
+    dataset = dataset.expand_dims(axis)
+    if "valid_time" in dataset.coords:
+        dataset = dataset.assign_coords(
+            valid_time=dataset["valid_time"].variable.set_dims([axis, *dataset["valid_time"].dims])
+        )
+    return _from_dataset(dataset, content)
+
+
+def _append(result: Storable, folder: Path, scratch: Path) -> None:
+    (new, content), (stored, held) = _as_dataset(result), _opened(folder)
+    if any(held.get(key) != value for key, value in content.items()):
+        kinds = (" ".join(str(c[key]) for key in content if key in c) for c in (held, content))
+        raise StoreError("Cannot append to {}: it holds {}, and not {}.".format(folder, *kinds))
+    store_append.append(new, stored, folder, scratch)
+
+
+def _opened(folder: Path) -> tuple[xr.Dataset, dict[str, Any]]:
+    header = _read_header(folder)
+    try:
+        content = json.loads(header["gridpost_content"])
+        chunks, options = content.get("chunks", {}), decoders(content["cftime"])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The specified chunks separate")
+            dataset = xr.open_zarr(address(folder), chunks=chunks, **options)
+        dataset.attrs = _without_header(dataset.attrs)
+        return with_plain_coords(dataset).drop_encoding(), content
+    except (KeyError, TypeError, ValueError, OSError) as error:
+        raise StoreError(f"{folder} is damaged ({error!r}). Write it again.") from error
 
 
 def _read_header(folder: Path) -> dict[str, Any]:
     if not folder.exists():
+        if (folder.parent / UNFINISHED).exists():
+            raise StoreError(f"{folder} is unfinished. Run its recipe again, which will resume.")
         raise StoreError(f"There is no store at {folder}.")
     try:
-        header = dict(zarr.open_group(folder, mode="r").attrs)
+        header = dict(zarr.open_group(address(folder), mode="r").attrs)
     except (OSError, ValueError, TypeError):
         raise StoreError(f"{folder} is not a Zarr store, or its metadata is damaged.") from None
     version = header.get("gridpost_format")
@@ -125,8 +201,7 @@ def _read_header(folder: Path) -> dict[str, Any]:
 
 
 def _without_header(attrs: dict[Any, Any]) -> dict[Any, Any]:
-    header = ("gridpost_format", "gridpost_version", "gridpost_content", "gridpost_provenance")
-    return {key: value for key, value in attrs.items() if key not in header}
+    return {key: value for key, value in attrs.items() if not str(key).startswith("gridpost_")}
 
 
 def _as_dataset(result: Storable) -> tuple[xr.Dataset, dict[str, Any]]:

@@ -1,17 +1,26 @@
 """How variables are laid out in a store. Nothing is inherited from the files they came from."""
 
 import json
+import math
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+import zarr
 
+from gridpost.core.chunking import even_size
 from gridpost.core.errors import StoreError
 from gridpost.core.model import as_text, in_memory
 from gridpost.core.times import is_dates
+from gridpost.io.locations import address
 
 # Decoding applies these, so values that carry them as attributes would come back changed.
 _PACKING_ATTRS = ("scale_factor", "add_offset", "_FillValue", "missing_value")
+_STORED_CHUNK_BYTES = 8 * 2**20
+# On model output this is several times quicker than Zarr's default, and packs tighter.
+_COMPRESSOR = zarr.codecs.BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
 
 
 def prepared(dataset: xr.Dataset) -> tuple[xr.Dataset, dict[Any, Any], list[str]]:
@@ -20,7 +29,7 @@ def prepared(dataset: xr.Dataset) -> tuple[xr.Dataset, dict[Any, Any], list[str]
     if stacked := [name for name, index in dataset.indexes.items() if index.nlevels > 1]:
         raise StoreError(f"{stacked[0]!r} is a stacked index. Unstack or reset it before saving.")
     variables = {name: _storable(name, variable) for name, variable in dataset.variables.items()}
-    encoding = {name: _time_encoding(variable) for name, variable in variables.items()}
+    encoding = {name: _encoding(variable) for name, variable in variables.items()}
     cftime_names = [str(name) for name, variable in variables.items() if _is_cftime(variable)]
     coords = {name: variables.pop(name) for name in dataset.coords}
     return xr.Dataset(variables, coords, dataset.attrs), encoding, cftime_names
@@ -51,11 +60,61 @@ def _storable(name: object, variable: xr.Variable) -> xr.Variable:
     _check_attrs(repr(name), variable.attrs)
     variable = variable.to_base_variable().drop_encoding()
     variable.attrs = {k: v for k, v in variable.attrs.items() if k not in _PACKING_ATTRS}
+    if variable.dtype.kind not in "fiub" or not variable.size:
+        variable = variable.compute(scheduler="synchronous")  # labels, which xarray encodes
     if variable.dtype.kind in "UT":  # fixed-width text is outside the Zarr 3 specification
-        variable = variable.compute().astype(object)
+        variable = variable.astype(object)
     if variable.chunks is not None:  # Zarr needs equal chunks, and each task must own whole ones
         variable = variable.chunk({dim: max(sizes) for dim, sizes in variable.chunksizes.items()})
     return variable
+
+
+def _encoding(variable: xr.Variable) -> dict[str, Any]:
+    """A whole axis of dates is stored in pieces, so that reading or adding a day stays cheap."""
+    if variable.dtype.kind not in "fiub" or not (variable.ndim and variable.size):
+        return _time_encoding(variable) | _room_to_grow(variable)
+    sizes = dict(variable.sizes) | {dim: max(own) for dim, own in variable.chunksizes.items()}
+    dates_first = sorted(sizes, key=lambda dim: dim not in ("init", "time"))
+    for dim in dates_first if variable.chunks is None else set(sizes) & {"init", "time"}:
+        if sizes[dim] == variable.sizes[dim]:
+            each = math.prod(sizes.values()) // sizes[dim] * variable.dtype.itemsize
+            sizes[dim] = even_size(sizes[dim], _STORED_CHUNK_BYTES // each)
+    return {"chunks": tuple(sizes.values()), "compressors": _COMPRESSOR}
+
+
+def _room_to_grow(variable: xr.Variable) -> dict[str, Any]:
+    """Labels are read whole, so years of daily additions must not be a file each."""
+    if not variable.size or not {"init", "time"} & set(variable.dims):
+        return {}
+    return {
+        "chunks": tuple(max(n, 4096 * (d in ("init", "time"))) for d, n in variable.sizes.items())
+    }
+
+
+def encoded_like(variable: xr.Variable, stored: dict[str, Any], name: str) -> xr.Variable:
+    """Dates and durations as numbers, in the unit of a stored array with these attributes."""
+    if not (variable.dtype.kind in "Mm" or _is_cftime(variable)):
+        return variable
+    variable = variable.copy(deep=False)
+    variable.encoding = {key: stored[key] for key in ("units", "calendar") if key in stored}
+    coder = xr.coders.CFTimedeltaCoder if variable.dtype.kind == "m" else xr.coders.CFDatetimeCoder
+    with warnings.catch_warnings(action="ignore"):
+        numbers = coder().encode(variable)
+    own_calendar = getattr(variable.values.flat[0], "calendar", stored.get("calendar"))
+    if (
+        numbers.dtype.kind == "f"
+        and (numbers % 1 > 0).any()
+        or own_calendar != stored.get("calendar")
+    ):
+        raise StoreError(f"{name} does not fit the store's calendar, or its {stored['units']}.")
+    return numbers
+
+
+def consolidate(folder: Path) -> None:
+    """xarray looks for consolidated metadata, and warns its users where there is none."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        zarr.consolidate_metadata(address(folder))
 
 
 def _is_cftime(variable: xr.Variable) -> bool:
@@ -68,7 +127,7 @@ def _time_encoding(variable: xr.Variable) -> dict[str, str]:
     """A fixed unit and epoch, so that stamps added later fit whatever the first ones were."""
     if _is_cftime(variable):
         return {"units": "seconds since 1970-01-01", "dtype": "int64"}
-    if variable.dtype.kind not in "Mm" or variable.chunks is not None:
+    if variable.dtype.kind not in "Mm":
         return {}
     known = variable.values[~np.isnat(variable.values)]
     if (known != known.astype(f"{variable.dtype.kind}8[s]")).any():

@@ -1,62 +1,81 @@
 """Put a store in place whole, or not at all."""
 
-import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from pathlib import Path
 
+from fsspec.core import url_to_fs
+
 from gridpost.core.errors import StoreError
+from gridpost.io.locations import files_in, hidden, is_remote, locked, remove
 
-
-@contextmanager
-def staged(target: Path, overwrite: bool) -> Iterator[Path]:
-    """A hidden folder beside `target` to write in. It takes the target's name on success."""
-    target = target.resolve()
-    staging = target.with_name(f".{target.name}.partial-{uuid.uuid4().hex[:8]}")
-    try:
-        check_writable(target, overwrite)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield staging
-        check_writable(target, overwrite)  # a long write leaves time for another to finish
-        _swap(staging, target)
-    except OSError as error:
-        raise StoreError(f"Could not write {target}: {error}. Nothing was replaced.") from error
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+ROOT = "zarr.json"
 
 
 def check_writable(target: Path, overwrite: bool) -> None:
     existing = current_location(target)
     if not existing.exists() or (existing.is_dir() and not any(existing.iterdir())):
         return
-    if not any((existing / name).is_file() for name in ("zarr.json", ".zgroup")):
+    if not any((existing / name).is_file() for name in (ROOT, ".zgroup")):
         raise StoreError(f"{target} exists and is not a Zarr store. Choose another path.")
     if not overwrite:
         raise StoreError(f"{target} exists. Pass overwrite=True to replace it.")
 
 
 def current_location(target: Path) -> Path:
-    """Where the store is: under its name, unless a process was killed between two renames."""
-    aside = _aside(target.resolve())
+    """Where the store is: under its name, unless a process was killed while replacing it."""
+    if is_remote(target):
+        arriving = hidden(target, "arriving")
+        return arriving if not (target / ROOT).exists() and (arriving / ROOT).exists() else target
+    aside = hidden(target.resolve(), "replaced")
     return aside if aside.exists() and not target.exists() else target
 
 
-def _aside(target: Path) -> Path:
-    return target.parent / f".{target.name}.replaced"
+def publish(finished: Path, target: Path, overwrite: bool) -> None:
+    """Give a whole store the target's name."""
+    with locked(hidden(target, "lock"), target) if is_remote(target) else nullcontext():
+        check_writable(target, overwrite)  # a long write leaves time for another to finish
+        if is_remote(target):
+            _copy_into_place(finished, target)
+        else:
+            _swap(finished, target.resolve())
 
 
-def _swap(staging: Path, target: Path) -> None:
-    aside = _aside(target)
+def _swap(finished: Path, target: Path) -> None:
+    aside = hidden(target, "replaced")
     if target.exists():
-        shutil.rmtree(aside, ignore_errors=True)
+        remove(aside)
         target.rename(aside)
     try:
-        staging.rename(target)
+        finished.rename(target)
     except BaseException:
         if aside.exists() and not target.exists():
             aside.rename(target)
         raise
     # Renamed first, so that a half-deleted store can never be taken for the old one.
     if aside.exists():
-        aside.rename(staging)
+        remove(aside.rename(hidden(target, f"partial-{uuid.uuid4().hex[:8]}")))
+
+
+def _copy_into_place(finished: Path, target: Path) -> None:
+    """Object stores cannot rename. A store counts only with its root file, which comes last."""
+    arriving = hidden(target, "arriving")
+    if current_location(target) == arriving:  # the only whole copy, which must not be lost
+        _copy(arriving, target)
+    _copy(finished, arriving)
+    remove(finished)
+    _copy(arriving, target)
+    (arriving / ROOT).unlink()
+    remove(arriving)
+
+
+def _copy(source: Path, target: Path) -> None:
+    (target / ROOT).unlink(missing_ok=True)
+    remove(target)
+    system, old = url_to_fs(str(source))
+    new = url_to_fs(str(target))[1]
+    names = [name for name in files_in(source) if name != ROOT]
+    for folder in {f"{new}/{name}".rpartition("/")[0] for name in [*names, ROOT]}:
+        system.makedirs(folder, exist_ok=True)
+    for batch in filter(None, (names, [ROOT])):
+        system.copy([f"{old}/{name}" for name in batch], [f"{new}/{name}" for name in batch])

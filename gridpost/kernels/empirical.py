@@ -3,27 +3,29 @@
 import numpy as np
 
 from gridpost.kernels import ensemble_scores
+from gridpost.kernels.moments import count_mean_variance
 
 
 def mean(members: np.ndarray) -> np.ndarray:
-    return np.nansum(members, axis=1) / _count(members)
+    return count_mean_variance(members)[1]
 
 
 def std(members: np.ndarray) -> np.ndarray:
     """With divisor K - 1; 0 for one member."""
-    squares = np.nansum((members - mean(members)[:, np.newaxis]) ** 2, axis=1)
-    count = _count(members)
-    return np.sqrt(squares / np.where(count > 1, count - 1, count))
+    return np.sqrt(count_mean_variance(members)[2])
+
+
+def quantiles(levels: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """(case, level), from levels (1 or case, level). Linear between members, as in NumPy."""
+    ordered, last = np.sort(members, axis=1), np.maximum(_count(members) - 1, 0)[:, np.newaxis]
+    position = levels * last
+    below = np.nan_to_num(position).astype(int).clip(0, last)
+    low, high = (np.take_along_axis(ordered, at, 1) for at in (below, np.minimum(below + 1, last)))
+    return low + (position - below) * (high - low)
 
 
 def quantile(level: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """Linear between the sorted members, as NumPy's default."""
-    ordered, last = np.sort(members, axis=1), np.maximum(_count(members) - 1, 0)
-    position = level * last
-    below = np.nan_to_num(position).astype(int).clip(0, last)
-    cases = np.arange(len(members))
-    low, high = ordered[cases, below], ordered[cases, np.minimum(below + 1, last)]
-    return low + (position - below) * (high - low)
+    return quantiles(np.reshape(level, (-1, 1)), members)[:, 0]
 
 
 def cdf(value: np.ndarray, members: np.ndarray) -> np.ndarray:
@@ -47,7 +49,7 @@ def rank_range(value: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _count(members: np.ndarray) -> np.ndarray:
-    return members.shape[1] - np.isnan(members).sum(axis=1)
+    return count_mean_variance(np.ascontiguousarray(members))[0].astype(int)
 
 
 def _share(chosen: np.ndarray, value: np.ndarray, members: np.ndarray) -> np.ndarray:

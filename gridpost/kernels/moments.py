@@ -6,6 +6,25 @@ from gridpost.kernels.jit import vector_kernel
 
 
 @vector_kernel
+def count_mean_variance(members: np.ndarray) -> np.ndarray:
+    """(3, case), of the members that are not NaN. The variance has divisor n - 1, or is 0."""
+    result = np.empty((3, len(members)))
+    for case in range(len(members)):
+        count, total, squares = 0.0, 0.0, 0.0
+        for member in range(members.shape[1]):
+            value = np.float64(members[case, member])
+            count += 1.0 if value == value else 0.0
+            total += value if value == value else 0.0
+        mean = total / count
+        for member in range(members.shape[1]):
+            value = np.float64(members[case, member])
+            squares += (value - mean) ** 2 if value == value else 0.0
+        result[0, case], result[1, case] = count, mean
+        result[2, case] = squares / (count - 1 if count > 1 else count)
+    return result
+
+
+@vector_kernel
 def emos_predictors(members: np.ndarray, control: int) -> np.ndarray:
     """For each case: the control (unless its position is -1), then the others' mean and variance.
 

@@ -17,8 +17,7 @@ def grouped_quantiles(
         sample = (
             sample.reshape(len(values), -1) if steps.any() else np.full((len(values), 1), np.nan)
         )
-        for index, level in enumerate(levels):
-            result[:, position, index] = empirical.quantile(level, sample)
+        result[:, position] = empirical.quantiles(levels[np.newaxis], sample)
     return result
 
 
@@ -53,17 +52,24 @@ def _area_under(
     return areas
 
 
+@kernel
 def bin_shares(low: np.ndarray, high: np.ndarray, bins: int) -> np.ndarray:
     """(case, bin): how much of each range from `low` to `high` lies in each equal bin of 0 to 1.
 
     A range of no width goes to the bin that holds it, the upper one if it lies on an edge.
     """
-    edges, width = np.arange(1, bins + 1) / bins, (high - low)[:, np.newaxis]
-    below = np.where(
-        width > 1e-9,
-        ((edges - low[:, np.newaxis]) / np.maximum(width, 1e-9)).clip(0, 1),
-        # Probabilities in float32 fall a little short of the edges that they stand on.
-        low[:, np.newaxis] + 1e-7 < edges,
-    )
-    below[:, -1] = 1
-    return np.diff(below, axis=1, prepend=0) + 0 * width
+    shares = np.zeros((low.size, bins))
+    for case in range(low.size):
+        first, width = low[case], high[case] - low[case]
+        if np.isnan(width):
+            shares[case] = np.nan
+        elif width <= 1e-9:
+            # Probabilities in float32 fall a little short of the edges that they stand on.
+            shares[case, min(max(int((first + 1e-7) * bins), 0), bins - 1)] = 1.0
+        else:
+            index, below = min(max(int(first * bins), 0), bins - 1), 0.0
+            while below < 1:
+                reached = ((index + 1) / bins - first) / width if index < bins - 1 else 1.0
+                shares[case, index] = min(max(reached, 0.0), 1.0) - below
+                index, below = index + 1, min(max(reached, 0.0), 1.0)
+    return shares

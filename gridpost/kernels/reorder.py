@@ -1,4 +1,6 @@
-"""Quantile levels in the rank order of a template."""
+"""Quantiles in the rank order of a template."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,27 +11,49 @@ SAMPLINGS = ("equal", "random", "stratified")
 _EQUAL, _RANDOM, _STRATIFIED = range(3)
 
 
-def ranked_levels(template: np.ndarray, keys: np.ndarray, sampling: str) -> np.ndarray:
-    """For each (case, member), the level of the quantile that takes the member's rank.
+def in_rank_order(
+    quantiles: Callable[..., np.ndarray],
+    sampling: str,
+    dtype: np.dtype,
+    template: np.ndarray,
+    keys: np.ndarray,
+    *params: np.ndarray,
+) -> np.ndarray:
+    """For each (case, member), the quantile that takes the member's rank.
 
     Missing members get NaN, and the others share the levels of a smaller ensemble.
     """
+    result, size = np.full(template.shape, np.nan, dtype), template.shape[1]
+    rows = np.flatnonzero(~np.isnan(params[0].reshape(len(template), -1)[:, 0]))
+    template, keys = template[rows], keys[rows]
     order = np.argsort(template, axis=1)  # vectorised, unlike numba's; NaN sorts last
-    return _assign_levels(template, order, keys, SAMPLINGS.index(sampling))
+    counts = _settle_order(template, order, keys)
+    # One row of levels for all lets a family work out its standard quantiles once.
+    shared = 1 if sampling == "equal" and (counts == size).all() else None
+    levels = _sorted_levels(counts[:shared], keys, size, SAMPLINGS.index(sampling))
+    with np.errstate(all="ignore"):
+        values = quantiles(levels, *(param[rows].astype(np.float64) for param in params))
+    _place(np.ascontiguousarray(values), order, rows, result)
+    return result
 
 
 @kernel
-def _assign_levels(
-    template: np.ndarray, order: np.ndarray, keys: np.ndarray, sampling: int
-) -> np.ndarray:
-    cases, size = template.shape
-    levels = np.full((cases, size), np.nan)
-    draws = np.empty(size + 1)
-    for case in range(cases):
-        valid = size
+def _settle_order(template: np.ndarray, order: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Break the ties in `order`, and count the valid members."""
+    counts = np.empty(len(template), np.int64)
+    for case in range(len(template)):
+        valid = template.shape[1]
         while valid and np.isnan(template[case, order[case, valid - 1]]):
             valid -= 1
         _shuffle_ties(template[case], order[case], valid, keys[case])
+        counts[case] = valid
+    return counts
+
+
+@kernel
+def _sorted_levels(counts: np.ndarray, keys: np.ndarray, size: int, sampling: int) -> np.ndarray:
+    levels, draws = np.full((counts.size, size), np.nan), np.empty(size + 1)
+    for case, valid in enumerate(counts):
         if sampling == _RANDOM:
             # Normalised sums of exponential draws are sorted uniform draws.
             total = 0.0
@@ -38,13 +62,19 @@ def _assign_levels(
                 draws[rank] = total
         for rank in range(valid):
             if sampling == _RANDOM:
-                level = draws[rank] / draws[valid]
+                levels[case, rank] = draws[rank] / draws[valid]
             elif sampling == _STRATIFIED:
-                level = (rank + uniform(keys[case], size + rank)) / valid
+                levels[case, rank] = (rank + uniform(keys[case], size + rank)) / valid
             else:
-                level = (rank + 1) / (valid + 1)
-            levels[case, order[case, rank]] = level
+                levels[case, rank] = (rank + 1) / (valid + 1)
     return levels
+
+
+@kernel
+def _place(values: np.ndarray, order: np.ndarray, rows: np.ndarray, result: np.ndarray) -> None:
+    for case in range(rows.size):
+        for rank in range(order.shape[1]):
+            result[rows[case], order[case, rank]] = values[case, rank]
 
 
 @kernel

@@ -21,6 +21,7 @@ def std(shape: np.ndarray, scale: np.ndarray, shift: np.ndarray) -> np.ndarray:
 def quantile(
     level: np.ndarray, shape: np.ndarray, scale: np.ndarray, shift: np.ndarray
 ) -> np.ndarray:
+    level, shape = np.broadcast_arrays(level, shape)
     standard, is_upper = np.empty(level.shape), level > 0.5
     standard[is_upper] = gammainccinv(shape[is_upper], 1 - level[is_upper])
     standard[~is_upper] = gammaincinv(shape[~is_upper], level[~is_upper])

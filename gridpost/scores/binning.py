@@ -7,7 +7,8 @@ import dask
 import numpy as np
 import xarray as xr
 
-from gridpost.core.blocks import BLOCK_BYTES, Operand, Output, run_kernel
+from gridpost.core.blocks import Operand, Output, run_kernel
+from gridpost.core.chunking import BLOCK_BYTES
 from gridpost.core.errors import require_count
 from gridpost.kernels.order_statistics import bin_shares
 from gridpost.scores.reduction import Reduction

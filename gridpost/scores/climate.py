@@ -151,12 +151,21 @@ def _label_attrs(series: xr.DataArray) -> dict[str, str]:
 
 
 def _by_period(cycle: xr.DataArray, is_sum: bool) -> xr.DataArray:
-    months = np.arange(1, 13)
+    (periods,) = run_kernel(
+        partial(_combine_months, is_sum),
+        [Operand(cycle, ["month"])],
+        [Output({"period": len(PERIODS)}, np.float64)],
+    )
+    return in_model_order(periods.assign_coords(period=list(PERIODS)).assign_attrs(cycle.attrs))
+
+
+def _combine_months(is_sum: bool, cycles: np.ndarray) -> np.ndarray:
+    months = np.arange(12)
     groups = [*months[:, np.newaxis], *np.roll(months, 1).reshape(4, 3), months]
-    weights = xr.ones_like(_MONTH_DAYS) if is_sum else _MONTH_DAYS
-    parts = [
-        (cycle * weights).sel(month=own).sum("month", skipna=False)
-        / (1 if is_sum else weights.sel(month=own).sum())
-        for own in groups
-    ]
-    return xr.concat(parts, "period").assign_coords(period=list(PERIODS)).assign_attrs(cycle.attrs)
+    days = _MONTH_DAYS.values
+    return np.column_stack(
+        [
+            cycles[:, own] @ (np.ones(own.size) if is_sum else days[own] / days[own].sum())
+            for own in groups
+        ]
+    )

@@ -50,7 +50,7 @@ class Reduction:
         total = total.sum(left - _dims_of(self.groups), skipna=False)
         for position, group in enumerate(self.groups):
             summed = (left & set(group.dims)) - _dims_of(self.groups[position + 1 :])
-            total = xr.dot(total, group, dim=[d for d in total.dims if d in summed], optimize=True)
+            total = _by_group(total, group, [d for d in total.dims if d in summed])
         own = [group.dims[-1] for group in self.groups]
         return with_coords_of(total, values.drop_vars(own, errors="ignore"))
 
@@ -114,6 +114,16 @@ def named_dims(names: str | Iterable[str], data: xr.DataArray, argument: str) ->
             f"{listing(data.dims)}."
         )
     return dims
+
+
+def _by_group(values: xr.DataArray, group: xr.DataArray, summed: list[Hashable]) -> xr.DataArray:
+    if set(summed) != set(group.dims[:-1]):
+        return xr.dot(values, group, dim=summed, optimize=True)
+    # A plain matrix product, which is many times quicker.
+    axes = group.get_axis_num(summed), values.get_axis_num(summed)
+    dims = [group.dims[-1], *(dim for dim in values.dims if dim not in summed)]
+    totals = xr.DataArray(np.tensordot(group.data, values.data, axes), dims=dims)
+    return with_coords_of(with_coords_of(totals, values), group).transpose(..., group.dims[-1])
 
 
 def _dims_of(groups: list[xr.DataArray]) -> set[Hashable]:

@@ -1,6 +1,7 @@
 """The forecasts that a run compares, and the cases that all of them have."""
 
 import datetime
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import reduce
@@ -12,12 +13,15 @@ import pandas as pd
 import xarray as xr
 
 import gridpost as gp
+from gridpost.core.chunking import tile_sizes
 from gridpost.core.errors import RecipeError, listing
 from gridpost.core.families import Forecast, as_distribution
 from gridpost.core.times import DAY, date_keys, format_span
 from gridpost.workflows.forecast_recipe import Verify
-from gridpost.workflows.job import held
+from gridpost.workflows.job import Job
 from gridpost.workflows.recipe import blaming
+
+_CASES_IN_CHUNK = 2_000_000
 
 
 class Sample(Enum):
@@ -39,7 +43,7 @@ class Candidate:
     raw: xr.DataArray
     raw_label: str
 
-    def at(self, cases: dict[str, pd.Index]) -> Self:
+    def at(self, cases: dict[str, Any]) -> Self:
         parts: dict[str, Any] = {key: getattr(self, key) for key in ("result", "members", "raw")}
         own = {dim: labels for dim, labels in cases.items() if dim in self.status.dims}
         return replace(
@@ -59,7 +63,12 @@ class Comparison:
 
     @classmethod
     def of(
-        cls, candidates: list[Candidate], observed: xr.DataArray, settings: Verify, sample: Sample
+        cls,
+        job: Job,
+        candidates: list[Candidate],
+        observed: xr.DataArray,
+        settings: Verify,
+        sample: Sample,
     ) -> Self:
         if len({each.raw_label for each in candidates}) > 1:
             candidates = _on_shared_cases(candidates)
@@ -68,7 +77,8 @@ class Comparison:
         in_period = _in_period(raw["valid_time"], settings)
         valid = [as_distribution(each.result).mean().notnull().variable for each in candidates]
         valid += [each.raw.notnull().any("member").variable for each in candidates]
-        truth = held(paired.where(reduce(and_, valid, in_period.variable)))
+        truth = paired.where(reduce(and_, valid, in_period.variable))
+        paired, truth = job.kept("truth", (paired, truth), case_tiles(truth))
         if not truth.notnull().any():
             raise RecipeError(
                 "verify: no case has both a post-processed forecast and an observation. The "
@@ -85,11 +95,24 @@ class Comparison:
         others = [dim for dim in self.truth.dims if dim != "init"]
         return self.truth["init"].values[self.truth.notnull().any(others).values]
 
+    def trimmed(self) -> Self:
+        """Without the starts before the first scored one and after the last, which cost time."""
+        if not self.truth.indexes["init"].is_monotonic_increasing:
+            return self
+        kept = {"init": slice(*self.scored_starts()[[0, -1]])}
+        candidates = [each.at(kept) for each in self.candidates]
+        return replace(self, candidates=candidates, truth=self.truth.sel(kept))
+
     @property
     def forecasts(self) -> dict[str, Forecast]:
         """All that is scored, by label, the raw ones first."""
         raws: dict[str, Forecast] = {each.raw_label: each.raw for each in self.candidates}
         return raws | {each.label: each.result for each in self.candidates}
+
+
+def case_tiles(cases: xr.DataArray) -> dict[Hashable, int]:
+    """Chunks for one number a case: larger than the members' ones, so that there are fewer tasks."""
+    return tile_sizes([cases.variable], _CASES_IN_CHUNK * cases.dtype.itemsize)
 
 
 def _on_shared_cases(candidates: list[Candidate]) -> list[Candidate]:

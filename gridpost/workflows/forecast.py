@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import dask
 import xarray as xr
 
 import gridpost as gp
@@ -14,7 +13,7 @@ from gridpost.workflows import outlook
 from gridpost.workflows.comparison import Candidate, Comparison, Sample
 from gridpost.workflows.forecast_inputs import Ensemble, ForecastInputs
 from gridpost.workflows.forecast_recipe import ForecastRecipe, weighs_members
-from gridpost.workflows.job import Job, file_stems, held, is_small
+from gridpost.workflows.job import Job, file_stems, held
 from gridpost.workflows.member_report import tell_members
 from gridpost.workflows.recipe import blaming
 from gridpost.workflows.schema import Choice
@@ -40,14 +39,22 @@ class _Entry(NamedTuple):
 class _Run:
     def __init__(self, recipe: ForecastRecipe, job: Job) -> None:
         self.recipe, self.job, self.inputs = recipe, job, ForecastInputs(recipe, job)
-        self.observed, self.systems = self.inputs.observed, self.inputs.systems
-        self.realtime = self.inputs.realtime
         self.rankings: dict[tuple[str, Choice], xr.Dataset] = {}
+
+    @property
+    def observed(self) -> xr.DataArray | None:
+        return self.inputs.observed
+
+    @property
+    def systems(self) -> dict[str, Ensemble]:
+        return self.inputs.systems
+
+    @property
+    def realtime(self) -> Ensemble | None:
+        return self.inputs.realtime
 
     def backtest(self) -> None:
         recipe, entries = self.recipe, self._entries()
-        assert recipe.training is not None
-        assert self.observed is not None
         stems = file_stems([entry.label for entry in entries])
         prefixes = {e: f"{stems[e.label]}_" if len(entries) > 1 else "" for e in entries}
         eligible = [entry for entry in entries if entry.system == self._realtime_system()]
@@ -56,6 +63,9 @@ class _Run:
         self.job.claim(*outlook.product_files(recipe.products))
         if self.realtime is not None:
             self._claim_realtime([entry.choice.method for entry in eligible])
+        self.inputs.read([entry.choice.method for entry in entries])
+        assert recipe.training is not None
+        assert self.observed is not None
         candidates = []
         for entry, prefix in prefixes.items():
             with self.job.stage(f"Backtesting {entry.label}"), blaming("method"):
@@ -64,7 +74,7 @@ class _Run:
                     method, members, self.observed, recipe.training, with_status=True, **keywords
                 )
                 candidates.append(self._finish(entry, outcome, self.systems[entry.system], prefix))
-        comparison = Comparison.of(candidates, self.observed, recipe.verify, Sample.HELD_BACK)
+        comparison = self._compared(candidates, Sample.HELD_BACK)
         crps = verify(self.job, recipe, comparison)
         for entry, candidate in zip(entries, comparison.candidates, strict=True):
             if entry.keep:
@@ -81,6 +91,7 @@ class _Run:
         self.job.claim(FIT)
         if self.realtime is not None:
             self._claim_realtime([entry.choice.method])
+        self.inputs.read([entry.choice.method])
         fitted = self._fitted(entry)
         self._verify(
             self._applied(entry, fitted, self.systems[entry.system], None), Sample.TRAINING
@@ -90,10 +101,12 @@ class _Run:
 
     def apply(self) -> None:
         system = self._one_system()
-        with self.job.stage("Applying the fit"), blaming("fit"):
+        with blaming("fit"):
             fitted = _load_fit(self.job.input(str(self.recipe.fit)))
-            self._claim(fitted.method, "")
-            self.job.claim(*outlook.product_files(self.recipe.products))
+        self._claim(fitted.method, "")
+        self.job.claim(*outlook.product_files(self.recipe.products))
+        self.inputs.read([])
+        with self.job.stage("Applying the fit"), blaming("fit"):
             entry = _Entry(system, Choice.of(fitted.method))
             latest = self._applied(entry, fitted, self.systems[system], "")
         if self._is_verified(latest.raw):
@@ -176,9 +189,12 @@ class _Run:
         return bool(forecast["valid_time"].min() <= self.observed["time"].max())
 
     def _verify(self, candidate: Candidate, sample: Sample) -> None:
+        verify(self.job, self.recipe, self._compared([candidate], sample))
+
+    def _compared(self, candidates: list[Candidate], sample: Sample) -> Comparison:
         assert self.observed is not None
-        comparison = Comparison.of([candidate], self.observed, self.recipe.verify, sample)
-        verify(self.job, self.recipe, comparison)
+        with self.job.stage("Pairing"):
+            return Comparison.of(self.job, candidates, self.observed, self.recipe.verify, sample)
 
     def _finish(
         self,
@@ -189,22 +205,21 @@ class _Run:
     ) -> Candidate:
         """Draw members from a distribution. Store both under `prefix`, if there is one."""
 
-        def stored(result: Any, name: str) -> Any:
-            return held(result) if prefix is None else self.job.store(result, prefix + name)
+        def stored(result: Any, name: str, beside: Any = None) -> Any:
+            if prefix is None:
+                return self.job.kept(f"in-sample-{name}", (result, beside))
+            return self.job.store_with(result, prefix + name, beside)
 
         (result, status), raw = outcome, ensemble.members
         if isinstance(result, gp.Distribution):
-            result = stored(result, "distribution.zarr")
-            members, status = (
-                stored(self._drawn(result, raw), "members.zarr"),
-                result.fits["status"],
-            )
+            result, _ = stored(result, "distribution.zarr")
+            members, _ = stored(self._drawn(result, raw), "members.zarr")
+            status = result.fits["status"]
             if self.recipe.selection and weighs_members(entry.choice.method) and not entry.keep:
                 self.rankings.setdefault(entry[:2], gp.rank_members(result))
         else:
-            if is_small(result):
-                result, status = dask.compute(result, status)
-            result = members = stored(result, "members.zarr")
+            members, status = stored(result, "members.zarr", status)
+            result = members
         return Candidate(entry.label, result, members, status, raw, f"{entry.system} raw".strip())
 
     def _drawn(self, distribution: gp.Distribution, raw: xr.DataArray) -> xr.DataArray:
@@ -221,7 +236,7 @@ class _Run:
 
 
 def run_forecast(recipe: ForecastRecipe, job: Job) -> None:
-    with job.stage("Reading"):
+    with job.stage("Opening"):
         run = _Run(recipe, job)
     {"backtest": run.backtest, "fit": run.fit, "apply": run.apply}[recipe.mode]()
 

@@ -16,8 +16,10 @@ from gridpost.core.times import DAY, date_keys
 from gridpost.io.description import describe
 from gridpost.workflows.forecast_recipe import ForecastRecipe, System
 from gridpost.workflows.inputs import PlacedInputs, split_along
-from gridpost.workflows.job import Job, held
+from gridpost.workflows.job import Job
 from gridpost.workflows.recipe import blaming
+
+_EMOS_BYTES, _BMA_BYTES = 200, 80  # that a fit holds for each case, and for each case and member
 
 
 class Ensemble(NamedTuple):
@@ -38,7 +40,7 @@ class ForecastInputs:
         if (source := recipe.observations) is not None:
             seen = self.inputs.dataset("observations", source, [recipe.variable], False)
             self.inputs.settle_on(seen if "station" in seen.dims else opened[0])
-            self.observed = held(_first(self.inputs.placed("observations", source, seen)))
+            self.observed = _first(self.inputs.placed("observations", source, seen))
         self.systems: dict[str, Ensemble] = {}
         for system, dataset in zip(recipe.forecast, opened, strict=True):
             placed = self.inputs.placed("forecast", system, dataset)
@@ -49,6 +51,19 @@ class ForecastInputs:
             if not latest.own_places:
                 dataset = self.inputs.placed("realtime", latest, dataset)
             self.realtime = self._ensemble("realtime", latest, dataset)
+
+    def read(self, methods: list[gp.Method]) -> None:
+        """Replace the lazy inputs by what the job has read of them."""
+        job, labels = self.inputs.job, {name: f"{name} forecast".strip() for name in self.systems}
+        if any(getattr(method, "pool", None) == "all" for method in methods):
+            largest = max((each.members for each in self.systems.values()), key=np.size)
+            by_member = any(isinstance(method, gp.BMA) for method in methods)
+            each = _BMA_BYTES if by_member else _EMOS_BYTES / largest.sizes["member"]
+            job.plan.pooled_bytes = int(each * largest.size / largest.sizes["lead"])
+        inputs: dict[str, Any] = {labels[name]: each for name, each in self.systems.items()}
+        read = job.begin(inputs | {"observations": self.observed, "realtime": self.realtime})
+        self.systems = {name: read[label] for name, label in labels.items()}
+        self.observed, self.realtime = read["observations"], read["realtime"]
 
     def pooled(self, method: gp.Method, system: str) -> gp.Method:
         """The method with the recipe's pools, if it takes them."""
@@ -83,7 +98,7 @@ class ForecastInputs:
         return dataset.isel(lead=np.unique([available.index(lead) for lead in self.recipe.leads]))
 
     def _ensemble(self, key: str, source: System, dataset: xr.Dataset) -> Ensemble:
-        members = as_members(held(_first(dataset)))
+        members = as_members(_first(dataset))
         if key == "forecast" and self.observed is not None and self.recipe.mode != "apply":
             with blaming("observations"):
                 gp.pair(members, self.observed)
@@ -98,7 +113,7 @@ class ForecastInputs:
                 raise RecipeError(f"predictors: the {key} has no column or variable {name!r}.")
             if not getattr(source, "own_places", False):
                 other = self.inputs.placed(key, source, other)
-            predictors[name] = held(_first(other))
+            predictors[name] = _first(other)
         return Ensemble(members, predictors)
 
     def _variables_in(self, source: System) -> list[str]:

@@ -7,7 +7,6 @@ from pydantic import Field, model_validator
 
 import gridpost as gp
 from gridpost.core.calibration import Calibration
-from gridpost.core.variablewise import Variablewise
 from gridpost.scores.products import STANDARD_PERCENTILES
 from gridpost.workflows.schema import (
     ONE_OR_MORE,
@@ -115,6 +114,7 @@ class ForecastRecipe(PlacedRecipe):
     variable: str
     leads: Annotated[list[Length], Field(min_length=1)] | None = None
     fit: str | None = None
+    append: bool = False
     forecast: Annotated[list[System], *ONE_OR_MORE]
     observations: SeriesFiles | None = None
     realtime: Realtime | None = None
@@ -136,6 +136,8 @@ class ForecastRecipe(PlacedRecipe):
         for key in unused:
             if getattr(self, key) is not None:
                 raise KeyMistake(key, f"mode {self.mode!r} does not use this key. Remove it.")
+        if self.append and self.mode != "apply":
+            raise KeyMistake("append", "only mode 'apply' adds to earlier results.")
         require_distinct("method", (choice.label for choice in self.method or ()), "Add a label.")
         require_distinct("forecast", (system.name or "" for system in self.forecast), "Name each.")
         for key in ("method", "forecast"):
@@ -151,7 +153,7 @@ class ForecastRecipe(PlacedRecipe):
     def _suits_its_methods(self) -> Self:
         methods = [choice.method for choice in self.method or ()]
         for method in methods:
-            if not isinstance(method, Calibration | Variablewise):
+            if isinstance(method, gp.Disaggregation):
                 raise KeyMistake("method", f"{type(method).__name__} has a workflow of its own.")
         calibrations = [method for method in methods if isinstance(method, Calibration)]
         if self.mode == "fit" and self.training and not calibrations:

@@ -1,36 +1,94 @@
 """One run of a recipe: where it reads and writes, and what it has to tell."""
 
 import re
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+import tempfile
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+
 import gridpost as gp
+from gridpost.core.chunking import tile_sizes
 from gridpost.core.errors import StoreError
-from gridpost.io.store_swap import check_writable
+from gridpost.io import store
+from gridpost.io.locations import is_remote, location, locked, remove, writing
+from gridpost.io.store_swap import check_writable, publish
+from gridpost.workflows import keeping
+from gridpost.workflows.plan import Plan, require_writable
 from gridpost.workflows.report import Report
+from gridpost.workflows.schedulers import Scheduler
+from gridpost.workflows.workspace import Workspace
 
 Stage = Callable[[str], AbstractContextManager[Any]]
 
-# Data below this size is read once and held, as several stages use it.
-HELD_BYTES = 2**28
+# Data below this size is held in memory, as several stages use it.
+HELD_BYTES = 2**25
+
+
+class _DryRunEnds(Exception):
+    pass
 
 
 @dataclass
 class Job:
-    """`stage` wraps each step of the work, so that the caller can show progress."""
+    """A workflow opens its inputs and claims its outputs, and only then calls `begin`.
+
+    `stage` wraps each step of the work, so that the caller can show progress.
+    """
 
     data: Path
     out: Path
     overwrite: bool = False
     stage: Stage = nullcontext
+    scheduler: Scheduler | None = None  # by default, whatever dask is set to
+    dry_run: bool = False
+    append: bool = False
     report: Report = field(default_factory=Report)
     written: list[Path] = field(default_factory=list)
+    plan: Plan = field(default_factory=Plan)
+    _named: list[Path] = field(default_factory=list)
+    _workspace: Workspace | None = None
+    _has_begun: bool = False
+
+    @contextmanager
+    def running(self, recipe: str, only: str = "") -> Iterator[None]:
+        """Have the output folder to ourselves, or `only` one name in it.
+
+        Unfinished work stays there if the run fails.
+        """
+        own = f".{only}" if only else ""
+        with ExitStack() as stack:
+            require_writable(self.out)
+            if self.scheduler is not None:
+                self.scheduler.check()
+            if not self.dry_run:
+                stack.enter_context(locked(self.out / f"{own}.lock", self.out / only))
+            self._workspace = Workspace(
+                self.out,
+                recipe,
+                self.overwrite or self.append,
+                self.out / f"{own}{store.UNFINISHED}",
+            )
+            if self.scheduler is not None and not self.dry_run:
+                stack.enter_context(self.scheduler.active())
+            try:
+                yield
+            except _DryRunEnds:
+                return
+            self._workspace.clear()
+
+    @property
+    def replaces(self) -> bool:
+        """Whether outputs that exist may go. An earlier attempt has checked them already."""
+        is_resuming = self._workspace is not None and self._workspace.earlier is not None
+        return self.overwrite or self.append or is_resuming
 
     def input(self, name: str) -> Path:
-        return self.data / Path(name).expanduser()
+        path = location(name) if "://" in name else self.data / Path(name).expanduser()
+        self._named.append(path)
+        return path
 
     def outline(self, name: str | None) -> Path | None:
         return self.input(name) if name else None
@@ -38,26 +96,93 @@ class Job:
     def claim(self, *names: str) -> None:
         """Check, before any work, that these outputs can be written."""
         for name in names:
-            if (self.out / name).exists() and not self.overwrite:
+            if (self.out / name).exists() and not self.replaces:
                 raise StoreError(
                     f"{self.out / name} exists. Pass --overwrite to replace it, or another --out."
                 )
             if name.endswith(".zarr"):
-                check_writable(self.out / name, self.overwrite)
-        try:
-            self.out.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise StoreError(f"Cannot create {self.out}: {error.strerror}.") from None
+                check_writable(self.out / name, self.replaces)
+        self.plan.outputs += [name for name in names if name not in self.plan.outputs]
+
+    def begin(self, inputs: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Read the inputs, once, into memory or into chunks of whole histories on disk."""
+        inputs = dict(inputs or {})
+        if not self._has_begun:
+            assert self._workspace is not None
+            self.plan.inputs |= inputs
+            if self.dry_run:
+                raise _DryRunEnds
+            self._workspace.begin(self._files())
+            self._has_begun = True
+            if self._workspace.earlier is not None:
+                self.report.note("This run resumed an unfinished one.")
+        if not inputs:
+            return {}
+        with self.stage("Reading"):
+            return self.kept("inputs", inputs, tile_sizes(keeping.variables_in(inputs)))
+
+    def kept(self, name: str, data: Any, tiles: Mapping[Hashable, int] | None = None) -> Any:
+        """Compute arrays, fits or distributions once; also in nested lists and dicts.
+
+        Large ones go to disk, and come back lazily: in `tiles` of space, if those are given.
+        """
+        if keeping.is_quick(data, HELD_BYTES):
+            return keeping.computed(data)
+        with writing(self.out):
+            return keeping.on_disk(data, self._scratch() / name, tiles, HELD_BYTES)
 
     def store(self, result: Any, name: str) -> Any:
         """Save a result and open it again, so that later steps read it and do not recompute it."""
-        gp.save(result, self.out / name, overwrite=self.overwrite)
-        self.written.append(self.out / name)
-        return held(gp.load(self.out / name))
+        return self.store_with(result, name, None)[0]
+
+    def store_with(self, result: Any, name: str, beside: Any) -> tuple[Any, Any]:
+        """As `store`, and keep `beside` from the same computation."""
+        target, scratch = self.out / name, self._scratch()
+        if self.append:
+            result, beside = self.kept(f"new-{name}", (result, beside))
+            gp.save(result, target, append=True)
+            self.written.append(target)
+            return result, beside
+        assert self._workspace is not None
+        unfinished = scratch / name
+        with writing(target):
+            writes = [] if self._workspace.has_done(name) else store.begin(result, unfinished)
+            beside = keeping.on_disk(beside, scratch / f"beside-{name}", None, HELD_BYTES, writes)
+            if not self._workspace.has_done(name):
+                store.finish(result, unfinished)
+                self._workspace.mark_done(name)
+            if (unfinished / "zarr.json").exists():
+                publish(unfinished, target, self.replaces)
+            remove(unfinished)
+        self.written.append(target)
+        return held(gp.load(target)), beside
 
     def export(self, result: Any, name: str) -> None:
-        gp.export(result, self.out / name, overwrite=self.overwrite)
+        self._scratch()
+        with self.delivering() as folder:
+            gp.export(result, folder / name, overwrite=self.replaces)
         self.written.append(self.out / name)
+
+    @contextmanager
+    def delivering(self) -> Iterator[Path]:
+        """A local folder for single files, which end up in `out`."""
+        if not is_remote(self.out):
+            yield self.out
+            return
+        with tempfile.TemporaryDirectory() as folder, writing(self.out):
+            yield Path(folder)
+            for file in Path(folder).iterdir():
+                (self.out / file.name).write_bytes(file.read_bytes())
+
+    def _scratch(self) -> Path:
+        self.begin()
+        assert self._workspace is not None
+        return self._workspace.folder
+
+    def _files(self) -> list[Path]:
+        """All that the run reads. A folder counts by the files that were read from it."""
+        paths = [*self._named, *map(Path, self.report.inputs)]
+        return [path for path in paths if path.is_file() or (path / "zarr.json").is_file()]
 
 
 def file_stems(labels: list[str]) -> dict[str, str]:
@@ -70,10 +195,7 @@ def file_stems(labels: list[str]) -> dict[str, str]:
     return stems
 
 
-def is_small(data: Any) -> bool:
-    return getattr(data, "params", data).nbytes < HELD_BYTES
-
-
 def held(data: Any) -> Any:
     """In memory if it is small, and otherwise as it is."""
-    return data.compute() if is_small(data) else data
+    is_small = sum(variable.nbytes for variable in keeping.variables_in(data)) < HELD_BYTES
+    return data.compute() if is_small else data

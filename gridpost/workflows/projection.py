@@ -13,7 +13,7 @@ from gridpost.core.errors import RecipeError, listing
 from gridpost.core.times import format_span
 from gridpost.workflows import projection_report
 from gridpost.workflows.inputs import PlacedInputs, split_along
-from gridpost.workflows.job import Job, file_stems, held, is_small
+from gridpost.workflows.job import Job, file_stems
 from gridpost.workflows.projection_recipe import ProjectionRecipe
 from gridpost.workflows.projection_report import area_weights
 from gridpost.workflows.recipe import blaming
@@ -40,7 +40,7 @@ class Run(NamedTuple):
 
 
 def run_projection(recipe: ProjectionRecipe, job: Job) -> None:
-    with job.stage("Reading"):
+    with job.stage("Opening"):
         observed, runs = _read(recipe, job)
     stems = file_stems([run.label for run in runs])
     job.claim(
@@ -51,6 +51,10 @@ def run_projection(recipe: ProjectionRecipe, job: Job) -> None:
         disaggregation = method_of(hourly, job)
         for run in runs:  # lazily, to find what is missing before the work
             hourly_weather(hourly, disaggregation, run.future.isel(time=slice(2)))
+    inputs = {f"{run.label} {period}": getattr(run, period) for run in runs for period in _PERIODS}
+    read = job.begin(inputs | {"observations": observed})
+    observed = read["observations"]
+    runs = [run._replace(**{p: read[f"{run.label} {p}"] for p in _PERIODS}) for run in runs]
     # The scenarios of a model share its baseline, or all but the last years of it.
     models = {run.model: run.baseline for run in reversed(runs)}
     blends = {}
@@ -119,7 +123,7 @@ def _years(job: Job, data: xr.Dataset, years: list[int], key: str, holder: str) 
         job.report.note(
             f"Only {count} of the {key}'s {years[1] - years[0] + 1} years are in {holder}."
         )
-    return held(data.isel(time=slice(inside[0], inside[-1] + 1)))
+    return data.isel(time=slice(inside[0], inside[-1] + 1))
 
 
 def _choose(
@@ -132,14 +136,19 @@ def _choose(
     """Score each method on years that it was not fitted to, and blend the best."""
     choices = {choice.label: choice for choice in recipe.choices(family)}
     truth, tested = observed[list(family)], {}
-    for model, baseline in models.items():
+    for number, (model, baseline) in enumerate(models.items()):
         raw = baseline[list(family)]
-        results = {c.label: held(_backtest(c, raw, truth, recipe)) for c in choices.values()}
+        results = {c.label: _backtest(c, raw, truth, recipe) for c in choices.values()}
+        results = job.kept(f"tested-{recipe.families().index(family)}-{number}", results)
         first = next(iter(results.values()))[family[0]]
         has_values = first.notnull().any([dim for dim in first.dims if dim != "time"]).values
         years = np.intersect1d(first["time"].dt.year[has_values], truth["time"].dt.year)
+        if not years.size:
+            raise RecipeError(
+                f"model: {model} has no corrected {family[0]} in the held-back years."
+            )
         tested[model] = {
-            label: series.isel(time=series["time"].dt.year.isin(years))
+            label: series.sel(time=slice(f"{years[0]:04}", f"{years[-1]:04}"))
             for label, series in ({"observed": truth, "raw": raw} | results).items()
         }
     ranking = _ranking(tested, family)
@@ -193,12 +202,10 @@ def _correct(
     job: Job, run: Run, stem: str, blends: Mapping[Family, gp.Method], observed: xr.Dataset
 ) -> Run:
     fits = {
-        family: held(
-            method.fit(*(_unwrapped(data[list(family)]) for data in (run.baseline, observed)))
-        )
+        family: method.fit(*(_unwrapped(data[list(family)]) for data in (run.baseline, observed)))
         for family, method in blends.items()
     }
-    stored = {}
+    fits, stored = job.kept(f"fits-{stem}", fits), {}
     for period in _PERIODS:
         raw = getattr(run, period)
         outcomes = [
@@ -211,9 +218,7 @@ def _correct(
             )
             for parts in zip(*outcomes, strict=True)
         )
-        if is_small(result):
-            result, status = dask.compute(result, status)
-        stored[period] = job.store(result, f"{stem}_{period}.zarr")
+        stored[period], status = job.store_with(result, f"{stem}_{period}.zarr", status)
     for name, states in status.items():
         note_statuses(job.report, f"{run.label}, {name}", states)
     return run._replace(**stored)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from gridpost.core.errors import GridpostError, RecipeError
+from gridpost.core.errors import ClusterError, GridpostError, RecipeError, WriteError, BusyError
 from gridpost.workflows.schema import KeyMistake, Section
 
 Schema = TypeVar("Schema", bound=Section)
@@ -68,7 +68,7 @@ def blaming(key: str) -> Iterator[None]:
     """Name the part of the recipe behind an error that only shows once the files are read."""
     try:
         yield
-    except RecipeError:
+    except (RecipeError, WriteError, BusyError, ClusterError):  # no key is to blame for a full disk
         raise
     except GridpostError as error:
         raise RecipeError(f"{key}: {error}") from error

@@ -1,5 +1,6 @@
 """The `regrid` workflow: open files, move them to a grid or to stations, and write them."""
 
+import json
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -30,6 +31,7 @@ class RegridRecipe(Section):
     min_valid: float = 0.5
     lapse_rate: float | None = None
     output: str = "regridded.zarr"
+    append: bool = False
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
@@ -37,6 +39,8 @@ class RegridRecipe(Section):
             raise KeyMistake("grid", "give one target: either a grid or stations.")
         if Path(self.output).suffix not in (".zarr", ".nc", ".csv"):
             raise KeyMistake("output", "the name must end in .zarr, .nc or .csv.")
+        if self.append and not self.output.endswith(".zarr"):
+            raise KeyMistake("append", "only a .zarr output can be added to.")
         return self
 
 
@@ -68,13 +72,15 @@ def regrid_files(
     }
     table |= {"variables": variables, "lapse_rate": lapse_rate, "grid": given or None}
     table |= {"stations": stations and {"files": stations}}
-    _regrid(checked(RegridRecipe, table, Path("options")), job)
+    recipe = checked(RegridRecipe, table, Path("options"))
+    with job.running(json.dumps(table), only=output):
+        _regrid(recipe, job)
 
 
 def _regrid(recipe: RegridRecipe, job: Job) -> xr.Dataset:
     job.claim(recipe.output)
     inputs, source = Inputs(job), recipe.input
-    with job.stage("Reading"):
+    with job.stage("Opening"):
         with blaming("input"):
             is_forecast = source.start is not None or source.lead is not None
             is_forecast |= describe([job.input(name) for name in source.files]).kind == "forecast"
@@ -92,8 +98,10 @@ def _regrid(recipe: RegridRecipe, job: Job) -> xr.Dataset:
                 result = gp.to_stations(
                     data, inputs.listed(recipe.stations), recipe.method, **options
                 )
+        job.plan.streamed |= {"input": data, "result": result}
         if recipe.output.endswith(".zarr"):
             return job.store(result, recipe.output)
+        result = job.kept("result", result)  # the summary needs it again
         job.export(result, recipe.output)
         return result
 

@@ -1,5 +1,6 @@
 """Run a recipe."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,11 @@ def run_recipe(path: Path, job: Job) -> None:
     schema, workflow = WORKFLOWS[name]
     recipe = checked(schema, table, path)
     job.report.title = recipe.title or path.stem
-    job.claim(*REPORT_FILES)
-    with job.report.noting_warnings():
-        workflow(recipe, job)
-    job.written += job.report.write(job.out)
+    job.append = getattr(recipe, "append", False)
+    with job.running(json.dumps(table, sort_keys=True, default=str)):
+        job.claim(*REPORT_FILES)
+        with job.report.noting_warnings():
+            workflow(recipe, job)
+        with job.delivering() as folder:
+            job.report.write(folder)
+        job.written += [job.out / name for name in REPORT_FILES]

@@ -1,7 +1,7 @@
 """All the scores of a forecast run, as arrays and as the rows of scores.csv."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import numpy as np
@@ -13,9 +13,9 @@ from gridpost.core.families import Forecast, as_distribution
 from gridpost.core.intervals import lead_labels
 from gridpost.core.thresholds import Values
 from gridpost.scores.reduction import Reduction, ratio
-from gridpost.workflows.comparison import Comparison
+from gridpost.workflows.comparison import Comparison, case_tiles
 from gridpost.workflows.forecast_recipe import Verify
-from gridpost.workflows.job import held
+from gridpost.workflows.job import Job
 
 Grouping = tuple[str, ...]
 _WITH_TRUE_ZERO = ("pr", "sfcWind", "rsds", "sund")
@@ -47,67 +47,78 @@ class Scorecard:
         return rows.rename(columns={zone: "zone"})
 
 
-def score_all(comparison: Comparison, settings: Verify) -> Scorecard:
-    """Everything in one pass over the data."""
+def score_all(job: Job, comparison: Comparison, settings: Verify) -> Scorecard:
+    """One pass over the members scores each case. The groups are then made from those scores."""
     truth, forecasts = comparison.truth, comparison.forecasts
-    events = _event_thresholds(comparison, settings)
-    crps = {
-        label: held(gp.scores.crps(forecast, truth, fair=settings.fair, preserve_dims="all"))
-        for label, forecast in forecasts.items()
-    }
-    raw_of = {each.label: each.raw_label for each in comparison.candidates}
-    climate = _climatology(comparison, events, settings.fair)
-    zones = (comparison.zone,) if comparison.zone else ()
-    groups, histograms, reliability = {}, {}, {}
+    events = job.kept("events", _event_thresholds(comparison, settings))
+    singles, histograms, reliability = {}, {}, {}
     for label, forecast in forecasts.items():
-        chances = forecast
+        chances, is_ensemble = forecast, isinstance(forecast, xr.DataArray)
         if isinstance(forecast, xr.DataArray) and settings.probabilities != "count":
-            chances = held(gp.fit_members(forecast, settings.probabilities))
-        cases = _CaseScores(forecast, chances, truth, events, settings.of, crps[label])
-        for grouping in ((), ("lead",), (*zones, "month"), (*zones, "lead", "month")):
-            groups[label, grouping] = cases.grouped(
-                grouping, crps.get(raw_of.get(label, "")), climate
-            )
-        is_ensemble = isinstance(forecast, xr.DataArray)
+            chances = gp.fit_members(forecast, settings.probabilities)
+        singles[label] = _CaseScores.of(forecast, chances, truth, events, settings)
         histogram: Any = gp.scores.rank_histogram if is_ensemble else gp.scores.pit_histogram
         histograms[label] = histogram(forecast, truth)
         reliability[label] = gp.scores.reliability_table(chances, truth, events)
+    climate = _climatology(comparison, events, settings.fair)
+    singles, histograms, reliability, climate = job.kept(
+        "cases", (singles, histograms, reliability, climate), case_tiles(truth)
+    )
+    crps = {label: cases.means["crps"] for label, cases in singles.items()}
+    raw_of = {each.label: each.raw_label for each in comparison.candidates}
+    zones, groups = (comparison.zone,) if comparison.zone else (), {}
+    for label, cases in singles.items():
+        if cases.point is None:
+            cases = cases._replace(point=forecasts[label])
+        raw = crps.get(raw_of.get(label, ""))
+        for grouping in ((), ("lead",), (*zones, "month"), (*zones, "lead", "month")):
+            groups[label, grouping] = cases.grouped(truth, events, grouping, raw, climate)
     return Scorecard(crps, *dask.compute(groups, histograms, reliability))
 
 
-class _CaseScores:
+class _CaseScores(NamedTuple):
     """One forecast's scores of single cases, which all groupings share."""
 
-    def __init__(
-        self,
+    means: dict[str, xr.DataArray]
+    normal: gp.Distribution  # with the forecast's mean and spread
+    point: Any  # the single value to score; None for each of the members
+
+    @classmethod
+    def of(
+        cls,
         forecast: Forecast,
         chances: Forecast,
         truth: xr.DataArray,
         events: Values,
-        of: str,
-        crps: xr.DataArray,
-    ) -> None:
+        settings: Verify,
+    ) -> "_CaseScores":
         distribution = as_distribution(forecast)
-        self.truth, self.events = truth, events
-        self.of = "members" if of == "members" and isinstance(forecast, xr.DataArray) else "mean"
-        point = distribution.median() if of == "median" else distribution.mean()
-        self.point = forecast if self.of == "members" else held(point)
-        self.normal = held(gp.Normal(distribution.mean(), distribution.std()))
-        interval = held(gp.scores.interval_coverage(forecast, truth, preserve_dims="all"))
-        self.means = {
+        crps = gp.scores.crps(forecast, truth, fair=settings.fair, preserve_dims="all")
+        interval = gp.scores.interval_coverage(forecast, truth, preserve_dims="all")
+        means = {
             "crps": crps,
-            "brier": held(gp.scores.brier(chances, truth, events, preserve_dims="all")),
+            "brier": gp.scores.brier(chances, truth, events, preserve_dims="all"),
             "coverage_90": interval["coverage"].assign_attrs(units="1"),
             "width_90": interval["width"].assign_attrs(units=crps.attrs.get("units")),
         }
+        mean = distribution.mean()
+        point = distribution.median() if settings.of == "median" else mean
+        by_member = settings.of == "members" and isinstance(forecast, xr.DataArray)
+        return cls(means, gp.Normal(mean, distribution.std()), None if by_member else point)
 
     def grouped(
-        self, grouping: Grouping, raw: xr.DataArray | None, climate: dict[str, xr.DataArray]
+        self,
+        truth: xr.DataArray,
+        events: Values,
+        grouping: Grouping,
+        raw: xr.DataArray | None,
+        climate: dict[str, xr.DataArray],
     ) -> xr.Dataset:
+        of = "members" if "member" in self.point.dims else "mean"
         by: dict[str, Any] = {"group_by": grouping}
-        reduction = Reduction(self.truth, None, None, None, grouping)
+        reduction = Reduction(truth, None, None, None, grouping)
         scores = {name: reduction.mean(v).assign_attrs(v.attrs) for name, v in self.means.items()}
-        scores["cases"] = reduction.total(self.truth.notnull()).astype(np.int64)
+        scores["cases"] = reduction.total(truth.notnull()).astype(np.int64)
         references = {"crps_skill_against_raw": ("crps", raw)} if raw is not None else {}
         references |= {f"{n}_skill_against_climatology": (n, v) for n, v in climate.items()}
         for name, (score, theirs) in references.items():
@@ -117,14 +128,14 @@ class _CaseScores:
             ]
             scores[name] = (1 - ratio(*both)).assign_attrs(long_name="skill", units="1")
         point_scores = [gp.scores.mean_error, gp.scores.mae, gp.scores.rmse, gp.scores.correlation]
-        if self.truth.name in _WITH_TRUE_ZERO:
+        if truth.name in _WITH_TRUE_ZERO:
             point_scores += [gp.scores.relative_rmse, gp.scores.ratio_of_means]
         for point_score in point_scores:
-            result = point_score(self.point, self.truth, of=self.of, **by)
+            result = point_score(self.point, truth, of=of, **by)
             scores[str(result.name)] = result
-        table = gp.scores.contingency(self.point, self.truth, self.events, of=self.of, **by)
+        table = gp.scores.contingency(self.point, truth, events, of=of, **by)
         scores["frequency_bias"] = table["frequency_bias"].assign_attrs(units="1")
-        spread = gp.scores.spread_error(self.normal, self.truth, **by)
+        spread = gp.scores.spread_error(self.normal, truth, **by)
         scores["spread_over_error"] = spread["ratio"].assign_attrs(units="1")
         return xr.Dataset({name: score.reset_coords(drop=True) for name, score in scores.items()})
 
@@ -135,7 +146,7 @@ def _event_thresholds(comparison: Comparison, settings: Verify) -> Values:
         return settings.thresholds
     places = [dim for dim in comparison.paired.dims if dim not in ("init", "lead")]
     reduction = Reduction(comparison.paired, None, map(str, places), None, "month")
-    return held(reduction.mean(comparison.paired))
+    return reduction.mean(comparison.paired)
 
 
 def _climatology(comparison: Comparison, events: Values, fair: bool) -> dict[str, xr.DataArray]:
@@ -144,9 +155,10 @@ def _climatology(comparison: Comparison, events: Values, fair: bool) -> dict[str
     if np.unique(observed["time"].dt.year).size < _FEWEST_CLIMATE_YEARS:
         return {}
     # It has many members, so it goes through in chunks even where the observations are small.
-    members = gp.scores.climatology(comparison.candidates[0].raw, observed.chunk())
-    scores = {
+    members = gp.scores.climatology(
+        comparison.candidates[0].raw, observed if observed.chunks else observed.chunk()
+    )
+    return {
         "crps": gp.scores.crps(members, truth, fair=fair, preserve_dims="all"),
         "brier": gp.scores.brier(members, truth, events, preserve_dims="all"),
     }
-    return dict(held(xr.Dataset(scores)))

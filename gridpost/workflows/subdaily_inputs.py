@@ -18,20 +18,22 @@ from gridpost.subdaily.days import HOUR, Days, is_daily
 from gridpost.subdaily.inputs import weather_of
 from gridpost.workflows import subdaily_report
 from gridpost.workflows.inputs import PlacedInputs
-from gridpost.workflows.job import Job, held, is_small
+from gridpost.workflows.job import Job
 from gridpost.workflows.recipe import blaming
 from gridpost.workflows.schema import SeriesFiles
 from gridpost.workflows.subdaily_recipe import SubdailyRecipe
 
 FINDINGS = "findings.csv"
+_MOST_LISTED_BYTES = 2**28
 
 
 def prepared_weather(
     recipe: SubdailyRecipe, job: Job, utc_offset: float
 ) -> tuple[xr.Dataset, xr.Dataset | None]:
     """The daily weather and the records, as they were stored after the checks."""
-    with job.stage("Reading"):
+    with job.stage("Opening"):
         daily, records = _read(recipe, job)
+    daily, records = job.begin({"daily": daily, "records": records}).values()
     checks = {}
     with job.stage("Checking"):
         if records is not None:
@@ -79,7 +81,7 @@ def _read(recipe: SubdailyRecipe, job: Job) -> tuple[xr.Dataset | None, xr.Datas
                 data = data.assign_coords(recipe.place.model_dump(exclude_none=True))
             if key == "daily" and not {"lat", "lon"} <= data.variables.keys():
                 raise InputError("it has no lat and lon. Give them under [place] or [stations].")
-        return held(data)
+        return data
 
     daily = None
     if source := recipe.daily:
@@ -164,13 +166,14 @@ def _lateness(records: xr.DataArray, start: int) -> int:
 def _list_findings(job: Job, checks: dict[str, Checked], drop_doubtful: bool) -> None:
     tables = {}
     for key, checked in checks.items():
-        if is_small(checked.given):
+        if checked.given.nbytes < _MOST_LISTED_BYTES:
             dropped = {"kept": "removed"} if drop_doubtful and key == "records" else {}
             tables[key] = checked.findings().replace({"action": dropped})
         else:
             job.report.note(f"The findings in {key} are too many to list. {key}.zarr flags them.")
     if tables:
         findings = pd.concat(tables, names=["input", None]).reset_index("input")
-        write_csv([findings], job.out / FINDINGS)
+        with job.delivering() as folder:
+            write_csv([findings], folder / FINDINGS)
         job.written.append(job.out / FINDINGS)
         subdaily_report.tell_findings(job.report, findings)

@@ -34,7 +34,8 @@ def verify(job: Job, recipe: ForecastRecipe, comparison: Comparison) -> dict[str
     """Fill the report. Returns each forecast's mean CRPS."""
     report = job.report
     with job.stage("Verifying"):
-        card = score_all(comparison, recipe.verify)
+        whole, comparison = comparison, comparison.trimmed()
+        card = score_all(job, comparison, recipe.verify)
         overall = {label: card.groups[label, ()]["crps"].item() for label in comparison.forecasts}
         best = min(comparison.candidates, key=lambda candidate: overall[candidate.label])
         _give_verdict(report, comparison, card, best)
@@ -42,7 +43,7 @@ def verify(job: Job, recipe: ForecastRecipe, comparison: Comparison) -> dict[str
             _rank(report, comparison, card, best)
         _tabulate(report, comparison, card)
         report.add_scores(card.rows(comparison.zone).assign(variable=comparison.truth.name))
-        _note_dropped_cases(report, comparison)
+        _note_dropped_cases(report, whole)
         for candidate in comparison.candidates:
             # Starts that no method gave a forecast for are reported above, as not scored.
             scored = (

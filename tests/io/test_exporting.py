@@ -63,3 +63,14 @@ def test_a_file_is_replaced_only_on_request_and_only_whole(tmp_path):
     assert (target.read_text(), list(tmp_path.iterdir())) == ("old", [target])
     with pytest.raises(gp.GridpostError, match=r"gp\.percentiles"):
         gp.export(gp.Normal(values, 1.0), tmp_path / "dist.nc")
+
+
+def test_stations_that_share_a_longitude_come_back_as_stations(tmp_path):
+    _, observed = ensemble(starts=3)
+    observed = observed.assign_coords(lat=("station", [37.0, 35, 36]), lon=51.0, elevation=900.0)
+    gp.export(observed, tmp_path / "line.nc")
+    again = gp.open_series(tmp_path / "line.nc")["tas"]
+    assert again["station"].values.tolist() == ["S0", "S1", "S2"]
+    assert again["lon"].values.tolist() == [51] * 3
+    assert again["elevation"].values.tolist() == [900] * 3
+    assert (again.values == observed.values).all()

@@ -135,7 +135,7 @@ def test_a_killed_write_loses_nothing(store, moment):
     xr.testing.assert_equal(gp.load(store), old)
     if moment == "writing":
         with pytest.raises(gp.GridpostError, match="unfinished"):
-            gp.load(next(store.parent.glob(".*partial*")))
+            gp.load(next(store.parent.glob(".*partial*/store")))
     gp.save(old + 1, store, overwrite=True)
     xr.testing.assert_equal(gp.load(store), old + 1)
 

@@ -51,6 +51,8 @@ def space_of(container: Container, variable: Entry) -> Space:
     lat, lon = (_position(container, variable, role) for role in _POSITION_NAMES)
     if lat is None or lon is None:
         return _mapped(container, variable) or _stations(container, variable, None, None)
+    if len(dims := lat.dims + lon.dims) == 1 and _is_station_dim(container, dims[0]):
+        return _stations(container, variable, lat, lon)  # which share a latitude or longitude
     if lat.dims != lon.dims and len(lat.dims) <= 1 and len(lon.dims) <= 1:
         return _rectilinear(lat, lon)
     if set(lat.dims) != set(lon.dims) or len(lat.dims) > 2:
@@ -149,13 +151,8 @@ def _metres(entry: Entry) -> np.ndarray:
 
 def _stations(container: Container, variable: Entry, lat: Entry | None, lon: Entry | None) -> Space:
     """Stations if the points have names, cells if they only have positions, else no space."""
-    named = [e for e in container.entries.values() if e.text("cf_role") == "timeseries_id"]
-    station_dims = {*_STATION_DIMS, *(dim for entry in named for dim in entry.axes)}
-    dims = (
-        lat.dims
-        if lat
-        else tuple(d for d in variable.dims if d.lower() in station_dims or d in station_dims)[:1]
-    )
+    named = tuple(dim for dim in variable.dims if _is_station_dim(container, dim))[:1]
+    dims = (lat.dims or lon.dims) if lat and lon else named
     if not dims:
         return Space((), Grid(), Layout())
     size = container.sizes[dims[0]]
@@ -165,7 +162,7 @@ def _stations(container: Container, variable: Entry, lat: Entry | None, lon: Ent
     grid = Grid("stations", {dim: size})
     if lat and lon:
         kind = "stations" if dim == "station" else "unstructured"
-        grid = located(kind, (dim,), lat.read(), lon.read())
+        grid = located(kind, (dim,), *(np.full(size, e.read()) for e in (lat, lon)))
     if dim == "cell":
         return Space(dims, grid, Layout((size,)))
     labels = np.arange(size) if ids is None else ids.read()
@@ -174,15 +171,23 @@ def _stations(container: Container, variable: Entry, lat: Entry | None, lon: Ent
     if np.unique(labels).size < size:
         raise ValueError(f"has stations that share an id along {dims[0]}")
     coords = {"station": xr.Variable(dim, labels.astype(str))} | grid.coords
-    height = next((along[name] for name in along if name.lower() in _ELEVATIONS), None)
+    heights = along | {
+        n: e for n, e in container.entries.items() if n == "elevation" and not e.dims
+    }
+    height = next((heights[name] for name in heights if name.lower() in _ELEVATIONS), None)
     if height is not None:
-        coords["elevation"] = xr.Variable(dim, _metres(height), {"units": "m"})
+        coords["elevation"] = xr.Variable(dim, np.full(size, _metres(height)), {"units": "m"})
     # Other text along the stations labels them: a name, a zone.
     texts = {n: e.read() for n, e in along.items() if e is not ids and n not in coords}
     texts = {name: text for name, text in texts.items() if text.dtype.kind in "OU"}
     coords |= {name: xr.Variable(dim, text.astype(str)) for name, text in texts.items()}
     used = frozenset([*texts, *(entry.name for entry in (ids, height) if entry)])
     return Space(dims, replace(grid, coords=coords), Layout((size,)), used)
+
+
+def _is_station_dim(container: Container, dim: str) -> bool:
+    ids = (e for e in container.entries.values() if e.text("cf_role") == "timeseries_id")
+    return dim.lower() in _STATION_DIMS or any(dim in entry.axes for entry in ids)
 
 
 def _station_ids(along: dict[str, Entry], dim: str, is_station: bool) -> Entry | None:

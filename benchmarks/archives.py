@@ -1,0 +1,90 @@
+"""Synthetic archives of a given size, laid out as they arrive, each with its recipe."""
+
+import eccodes
+import netCDF4
+import numpy as np
+import pandas as pd
+
+STARTS, MEMBERS, WINDOW, YEARS = 80, 51, 40, 20
+
+FORECAST_RECIPE = f"""workflow = "forecast"
+variable = "tas"
+forecast = {{ files = "ens_*.grib2" }}
+observations = {{ files = "analysis_*.nc" }}
+method = {{ name = "EMOS", control = true }}
+training = {{ name = "Rolling", starts = {WINDOW} }}
+"""
+PROJECTION_RECIPE = f"""workflow = "projection"
+variables = "tas"
+baseline = [1991, {1990 + YEARS}]
+future = [2051, {2050 + YEARS}]
+observations = {{ files = "observed_*.nc" }}
+model = {{ files = "model_*.nc" }}
+method = {{ name = "QuantileDeltaMapping" }}
+"""
+
+
+def grid(gigabytes, values_in_cell):
+    """Square, and as large as gives that many float32 values."""
+    side = round((gigabytes * 1e9 / 4 / values_in_cell) ** 0.5)
+    return 20 + np.arange(side) / 20, 40 + np.arange(side) / 20
+
+
+def write_series(path, dates, lat, lon, kelvin, **attrs):
+    with netCDF4.Dataset(path, "w") as file:
+        axes = {"time": (dates - pd.Timestamp(0)) / pd.Timedelta("1D"), "lat": lat, "lon": lon}
+        units = {"time": "days since 1970-01-01", "lat": "degrees_north", "lon": "degrees_east"}
+        for name, values in axes.items():
+            file.createDimension(name, len(values))
+            file.createVariable(name, "f8", name).units = units[name]
+            file[name][:] = np.asarray(values)
+        file.createVariable("tas", "f4", tuple(axes)).setncatts({"units": "K"} | attrs)
+        file["tas"][:] = kelvin
+
+
+def forecast_archive(folder, gigabytes, starts=STARTS):
+    """A GRIB2 file of 51 members for each start, and a NetCDF analysis for each day."""
+    rng, (lat, lon) = np.random.default_rng(0), grid(gigabytes, starts * MEMBERS)
+    message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
+    layout = {"productDefinitionTemplateNumber": 1, "paramId": 167, "dataTime": 1200}
+    layout |= {"Ni": lon.size, "Nj": lat.size, "forecastTime": 24, "bitsPerValue": 16}
+    for name, axis, values in (("latitude", "j", lat[::-1]), ("longitude", "i", lon)):
+        layout[f"{name}OfFirstGridPointInDegrees"] = values[0]
+        layout[f"{name}OfLastGridPointInDegrees"] = values[-1]
+        layout[f"{axis}DirectionIncrementInDegrees"] = 0.05
+    for key, value in layout.items():
+        eccodes.codes_set(message, key, value)
+
+    def noise():
+        return rng.standard_normal((lat.size, lon.size), np.float32)
+
+    for start in pd.date_range("2024-01-01 12:00", periods=starts):
+        truth, spread, valid = 285 + 4 * noise(), np.exp(0.3 * noise()), start + pd.Timedelta("1D")
+        write_series(
+            folder / f"analysis_{valid:%Y%m%d}.nc", pd.Index([valid]), lat, lon, truth[None]
+        )
+        centre = truth - 1 + 1.2 * spread * noise()
+        eccodes.codes_set(message, "dataDate", int(f"{start:%Y%m%d}"))
+        with (folder / f"ens_{start:%Y%m%d}.grib2").open("wb") as file:
+            for member in range(MEMBERS):
+                eccodes.codes_set(message, "perturbationNumber", member)
+                eccodes.codes_set(message, "typeOfProcessedData", 4 if member else 3)
+                eccodes.codes_set_values(message, (centre + 0.7 * spread * noise())[::-1].ravel())
+                eccodes.codes_write(message, file)
+    eccodes.codes_release(message)
+    (folder / "recipe.toml").write_text(FORECAST_RECIPE)
+
+
+def projection_archive(folder, gigabytes):
+    """A NetCDF file of daily values for each year: observed, and the model's past and future."""
+    rng, (lat, lon) = np.random.default_rng(0), grid(gigabytes, 3 * 365.25 * YEARS)
+    for name, first, bias in (("observed", 1991, 0), ("model", 1991, 2), ("model", 2051, 5)):
+        for year in range(first, first + YEARS):
+            days = pd.date_range(f"{year}-01-01", f"{year}-12-31")
+            season = np.cos(2 * np.pi * np.arange(days.size, dtype="f4") / 365)[:, None, None]
+            noise = rng.standard_normal((days.size, lat.size, lon.size), np.float32)
+            kelvin = 285 + bias - 10 * season + (3 + 0.2 * bias) * noise
+            write_series(
+                folder / f"{name}_{year}.nc", days, lat, lon, kelvin, cell_methods="time: mean"
+            )
+    (folder / "recipe.toml").write_text(PROJECTION_RECIPE)

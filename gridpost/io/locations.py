@@ -1,0 +1,122 @@
+"""Where results go: a folder on a mounted file system, or an fsspec URL."""
+
+import os
+import shutil
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, cast
+
+import filelock
+from fsspec.core import url_to_fs
+
+from gridpost.core.errors import BusyError, StoreError, WriteError
+
+_LEASE_SECONDS = 120.0
+
+
+def location(path: str | os.PathLike[str]) -> Path:
+    """A URL comes back as an object that works like a path."""
+    if "://" not in str(path):
+        return Path(path).expanduser()
+    from upath import UPath
+
+    try:
+        _, inner = url_to_fs(str(path))
+        return Path(inner) if str(path).startswith("file://") else cast(Path, UPath(path))
+    except (ValueError, ImportError) as error:
+        raise StoreError(f"Cannot use {path}: {error}. Is its fsspec package installed?") from None
+
+
+def is_remote(path: Path) -> bool:
+    return "://" in str(path)
+
+
+def address(path: Path) -> str:
+    """What Zarr opens, from any worker."""
+    return str(path if is_remote(path) else path.resolve())
+
+
+def hidden(path: Path, suffix: str) -> Path:
+    return path.parent / f".{path.name}.{suffix}"
+
+
+def remove(path: Path) -> None:
+    if not is_remote(path):
+        shutil.rmtree(path, ignore_errors=True)
+        return
+    system, inner = url_to_fs(str(path))
+    with suppress(OSError):
+        system.rm(inner, recursive=True)
+
+
+def files_in(folder: Path) -> dict[str, int]:
+    """The size of each file below a folder, by its path from there."""
+    system, inner = url_to_fs(address(folder))
+    system.invalidate_cache()
+    found = system.find(inner, detail=True)
+    return {name[len(inner) :].lstrip("/"): entry["size"] for name, entry in found.items()}
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    """Name the target in whatever the system has to complain about."""
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(
+            f"Could not write {target}: {error.strerror or error}. Nothing was replaced. "
+            "Make room, or check the folder and its permissions."
+        ) from error
+
+
+@contextmanager
+def locked(lock: Path, guarded: Path) -> Iterator[None]:
+    """Be the only writer of `guarded`, or fail at once. A killed writer leaves no lasting lock."""
+    busy = BusyError(f"Another run is writing to {guarded}. Let it end, or write elsewhere.")
+    holder: Any = _lease(lock, busy) if is_remote(lock) else filelock.FileLock(lock, timeout=0)
+    with writing(guarded):
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            holder.__enter__()
+        except filelock.Timeout:
+            raise busy from None
+    try:
+        yield
+    finally:
+        holder.__exit__(None, None, None)
+
+
+@contextmanager
+def _lease(lock: Path, busy: BusyError) -> Iterator[None]:
+    """Object stores have no locks. A file says who writes, and until when; the writer renews it."""
+    owner, stop = uuid.uuid4().hex, threading.Event()
+    system, inner = url_to_fs(str(lock))
+
+    def sign(mode: str = "overwrite") -> None:
+        system.pipe_file(inner, f"{time.time() + _LEASE_SECONDS} {owner}".encode(), mode=mode)
+
+    def renew() -> None:
+        while not stop.wait(_LEASE_SECONDS / 4):
+            with suppress(OSError):
+                sign()
+
+    with suppress(FileNotFoundError, ValueError, IndexError):
+        if float(system.cat_file(inner).split()[0]) < time.time():
+            system.rm_file(inner)
+    with suppress(FileExistsError):
+        sign("create")
+    if owner.encode() not in system.cat_file(inner):
+        raise busy
+    renewer = threading.Thread(target=renew, daemon=True)
+    renewer.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        renewer.join()
+        with suppress(OSError):
+            system.rm_file(inner)

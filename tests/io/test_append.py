@@ -1,0 +1,125 @@
+import warnings
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import gridpost as gp
+from gridpost.io.locations import files_in, hidden, location, locked
+from tests.synthetic import climate, ensemble
+
+
+@pytest.fixture(params=["folder", "url"])
+def store(request, tmp_path):
+    return tmp_path / "a.zarr" if request.param == "folder" else f"memory://{tmp_path}/a.zarr"
+
+
+def contents(store):
+    folder = location(store)
+    return {name: (folder / name).read_bytes() for name in files_in(folder)}
+
+
+def test_days_add_up_and_a_repeat_changes_nothing(store):
+    forecast, observed = ensemble(40)
+    dist = gp.BMA().fit(forecast, observed).apply(forecast)
+    for day in (0, 1, 3, 2):
+        gp.save(dist.isel(init=day, station=[2, 0, 1] if day else [0, 1, 2]), store, append=True)
+    xr.testing.assert_equal(gp.load(store).median(), dist.median()[:4])
+    before = contents(store)
+    gp.save(dist.isel(init=[2]), store, append=True)
+    assert contents(store) == before
+    assert xr.open_zarr(str(store)).sizes["init"] == 4
+
+
+def test_a_repeat_with_other_values_is_reported_and_ignored(store):
+    _, observed = ensemble(5)
+    gp.save(observed[:3], store)
+    with pytest.warns(gp.GridpostWarning, match="holds 2020-01-03 12:00 already"):
+        gp.save(observed[2:5] + 1, store, append=True)
+    np.testing.assert_array_equal(gp.load(store), np.r_[observed[:3], observed[3:5] + 1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_z4_tasks_never_share_a_stored_chunk(tmp_path, seed):
+    series, rng = climate("tas", 1, calendar="360_day"), np.random.default_rng(seed)
+    edges = [0, *sorted(rng.choice(np.arange(20, 350), 3, replace=False)), 360]
+    for first, stop in pairwise(edges):
+        part = series[first:stop].chunk(time=13 if not first else 3, station=1 + first % 3)
+        gp.save(part, tmp_path / "a.zarr", append=True)
+    xr.testing.assert_identical(gp.load(tmp_path / "a.zarr"), series)
+
+
+def test_z5_hours_can_follow_one_midnight(store):
+    time = pd.to_datetime(["2024-01-01 00:00:00", "2024-01-01 06:30:15", "1950-01-01 00:00:01"])
+    series = xr.DataArray([1.0, 2, 3], {"time": time})
+    for step in range(3):
+        gp.save(series[step], store, append=True)
+    xr.testing.assert_equal(gp.load(store), series.sortby("time"))
+    with pytest.raises(gp.GridpostError, match="does not fit"):
+        gp.save(series.assign_coords(time=time + pd.Timedelta("1ms")), store, append=True)
+    xr.testing.assert_equal(gp.load(store), series.sortby("time"))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda a: a.isel(station=[0, 1]), "station S2 is on one side only"),
+        (lambda a: a.assign_attrs(units="K"), "has the units 'degC' there"),
+        (lambda a: a.rename("tdps"), "holds array tas, and not array tdps"),
+        (lambda a: a.isel(lead=0, drop=True), "lacks lead|has the sizes"),
+        (lambda a: a.convert_calendar("noleap", dim="init"), "another calendar"),
+    ],
+)
+def test_what_differs_is_refused(tmp_path, change, cause):
+    forecast, _ = ensemble(4)
+    gp.save(forecast[:2], store := tmp_path / "a.zarr")
+    before = contents(store)
+    with pytest.raises(gp.GridpostError, match=cause):
+        gp.save(change(forecast[2:]), store, append=True)
+    assert contents(store) == before
+
+
+def test_a_failed_addition_is_invisible_and_can_be_repeated(store):
+    def fail_late(block, block_id=None):
+        if block_id[0]:
+            raise RuntimeError("bad chunk")
+        return block + 99
+
+    _, observed = ensemble(12)
+    gp.save(observed[:5].chunk(time=2), store)
+    new = observed[5:].chunk(time=3)
+    with pytest.raises(RuntimeError, match="bad chunk"):
+        gp.save(new.copy(data=new.data.map_blocks(fail_late, dtype=float)), store, append=True)
+    xr.testing.assert_equal(gp.load(store), observed[:5])
+    with warnings.catch_warnings(action="error"):
+        assert xr.open_zarr(str(store)).sizes["time"] == 5
+    gp.save(observed[5:7], store, append=True)
+    xr.testing.assert_equal(gp.load(store), observed[:7])
+
+
+def test_two_additions_do_not_run_at_once(store):
+    _, observed = ensemble(4)
+    gp.save(observed[:2], store)
+    with (
+        locked(hidden(location(store), "append"), location(store)),
+        pytest.raises(gp.GridpostError, match="Another run is writing"),
+    ):
+        gp.save(observed, store, append=True)
+    gp.save(observed, store, append=True)
+    xr.testing.assert_equal(gp.load(store), observed)
+
+
+def test_a_store_at_a_url_is_replaced_whole(tmp_path):
+    url, (_, observed) = f"memory://{tmp_path}/a.zarr", ensemble(9)
+    gp.save(observed.chunk(time=2), url)
+    with pytest.raises(gp.GridpostError, match="overwrite=True"):
+        gp.save(observed, url)
+    gp.save(gp.load(url)[:4] + 1, url, overwrite=True)
+    xr.testing.assert_equal(gp.load(url), observed[:4] + 1)
+    assert all(name.startswith("a.zarr/") for name in files_in(location(url).parent))
+    gp.save(observed, f"file://{tmp_path}/b.zarr")
+    xr.testing.assert_equal(gp.load(tmp_path / "b.zarr"), observed)
+    with pytest.raises(gp.GridpostError, match="fsspec package"):
+        gp.load("nowhere://a.zarr")
