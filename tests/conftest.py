@@ -46,5 +46,5 @@ def no_compute():
 @pytest.fixture
 def tiny_blocks(monkeypatch):
     """Small data then takes the road of large data: many chunks, and scratch on disk."""
-    monkeypatch.setattr(chunking, "BLOCK_BYTES", 2**15)
+    monkeypatch.setattr(chunking, "BLOCK_BYTES", 2**17)
     monkeypatch.setattr(job, "HELD_BYTES", 0)

@@ -211,6 +211,6 @@ def _probabilities(
 def _by_probability(
     probability: xr.DataArray, event: xr.DataArray, bins: int, reduction: Reduction
 ) -> dict[str, xr.DataArray]:
-    factors: dict[str, xr.DataArray | float] = {"probability": probability, "frequency": event}
-    totals = binned_totals(probability, probability, bins, factors | {"cases": 1}, reduction)
+    factors = {"probability": probability, "frequency": event}
+    totals = binned_totals(probability, probability, bins, factors, reduction)
     return {"cases": totals["cases"]} | {k: ratio(totals[k], totals["cases"]) for k in factors}

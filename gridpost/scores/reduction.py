@@ -46,8 +46,12 @@ class Reduction:
     def total(self, values: xr.DataArray, dims: Iterable[Hashable] | None = None) -> xr.DataArray:
         """The weighted sum of the valid values in each group."""
         left = set(self.dims if dims is None else dims)
-        total = xr.DataArray(values.variable * self.weights).fillna(0)
-        total = total.sum(left - _dims_of(self.groups), skipna=False)
+        is_even = not self.weights.dims and self.weights.chunks is None and self.weights == 1
+        total = xr.DataArray(values.variable if is_even else values.variable * self.weights)
+        total = total.fillna(0) if total.dtype.kind == "f" else total
+        if plain := left - _dims_of(self.groups):
+            total = total.sum(plain, skipna=False, dtype=np.float64)
+        total = total.astype(np.float64, copy=False)
         for position, group in enumerate(self.groups):
             summed = (left & set(group.dims)) - _dims_of(self.groups[position + 1 :])
             total = _by_group(total, group, [d for d in total.dims if d in summed])

@@ -152,5 +152,5 @@ def _histogram(
         just_below = truth.astype(float) - (abs(truth).astype(float) * 1e-15 + 1e-100)
         cdf = distribution._formulas.cdf
         low, high = (distribution._evaluate(cdf, y, dtype=float) for y in (just_below, truth))
-    cases = binned_totals(low, high, bins, {"cases": 1}, reduction)["cases"]
+    cases = binned_totals(low, high, bins, {}, reduction)["cases"]
     return ratio(cases, cases.sum("bin"))

@@ -13,7 +13,7 @@ from gridpost.workflows import outlook
 from gridpost.workflows.comparison import Candidate, Comparison, Sample
 from gridpost.workflows.forecast_inputs import Ensemble, ForecastInputs
 from gridpost.workflows.forecast_recipe import ForecastRecipe, weighs_members
-from gridpost.workflows.job import Job, file_stems, held
+from gridpost.workflows.job import Job, file_stems
 from gridpost.workflows.member_report import tell_members
 from gridpost.workflows.recipe import blaming
 from gridpost.workflows.schema import Choice
@@ -106,6 +106,7 @@ class _Run:
         self._claim(fitted.method, "")
         self.job.claim(*outlook.product_files(self.recipe.products))
         self.inputs.read([])
+        fitted = self.job.kept("stored-fit", fitted)
         with self.job.stage("Applying the fit"), blaming("fit"):
             entry = _Entry(system, Choice.of(fitted.method))
             latest = self._applied(entry, fitted, self.systems[system], "")
@@ -245,4 +246,4 @@ def _load_fit(path: Path) -> gp.Fitted:
     fitted = gp.load(path)
     if not isinstance(fitted, gp.Fitted):
         raise InputError(f"{path} does not hold a fit. Name the {FIT} that mode 'fit' wrote.")
-    return held(fitted)
+    return fitted

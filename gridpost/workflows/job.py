@@ -51,6 +51,7 @@ class Job:
     _named: list[Path] = field(default_factory=list)
     _workspace: Workspace | None = None
     _has_begun: bool = False
+    _is_large: bool = False
 
     @contextmanager
     def running(self, recipe: str, only: str = "") -> Iterator[None]:
@@ -119,6 +120,10 @@ class Job:
         if not inputs:
             return {}
         with self.stage("Reading"):
+            if keeping.lazy_bytes(inputs) > HELD_BYTES:
+                # What is in memory would travel to the workers with every graph that uses it.
+                self._is_large = True
+                inputs = keeping.mapped(lambda v: v if v.chunks else v.chunk(), inputs)
             return self.kept("inputs", inputs, tile_sizes(keeping.variables_in(inputs)))
 
     def kept(self, name: str, data: Any, tiles: Mapping[Hashable, int] | None = None) -> Any:
@@ -126,10 +131,10 @@ class Job:
 
         Large ones go to disk, and come back lazily: in `tiles` of space, if those are given.
         """
-        if keeping.is_quick(data, HELD_BYTES):
+        if keeping.is_quick(data, self._small):
             return keeping.computed(data)
         with writing(self.out):
-            return keeping.on_disk(data, self._scratch() / name, tiles, HELD_BYTES)
+            return keeping.on_disk(data, self._scratch() / name, tiles, self._small)
 
     def store(self, result: Any, name: str) -> Any:
         """Save a result and open it again, so that later steps read it and do not recompute it."""
@@ -147,7 +152,7 @@ class Job:
         unfinished = scratch / name
         with writing(target):
             writes = [] if self._workspace.has_done(name) else store.begin(result, unfinished)
-            beside = keeping.on_disk(beside, scratch / f"beside-{name}", None, HELD_BYTES, writes)
+            beside = keeping.on_disk(beside, scratch / f"beside-{name}", None, self._small, writes)
             if not self._workspace.has_done(name):
                 store.finish(result, unfinished)
                 self._workspace.mark_done(name)
@@ -155,7 +160,8 @@ class Job:
                 publish(unfinished, target, self.replaces)
             remove(unfinished)
         self.written.append(target)
-        return held(gp.load(target)), beside
+        stored = gp.load(target)
+        return stored.compute() if keeping.lazy_bytes(stored) <= self._small else stored, beside
 
     def export(self, result: Any, name: str) -> None:
         self._scratch()
@@ -173,6 +179,10 @@ class Job:
             yield Path(folder)
             for file in Path(folder).iterdir():
                 (self.out / file.name).write_bytes(file.read_bytes())
+
+    @property
+    def _small(self) -> int:
+        return HELD_BYTES // 64 if self._is_large else HELD_BYTES
 
     def _scratch(self) -> Path:
         self.begin()
@@ -193,9 +203,3 @@ def file_stems(labels: list[str]) -> dict[str, str]:
         is_taken = stem.casefold() in map(str.casefold, stems.values())
         stems[label] = f"{stem}_{len(stems) + 1}" if is_taken else stem
     return stems
-
-
-def held(data: Any) -> Any:
-    """In memory if it is small, and otherwise as it is."""
-    is_small = sum(variable.nbytes for variable in keeping.variables_in(data)) < HELD_BYTES
-    return data.compute() if is_small else data

@@ -46,7 +46,13 @@ def variables_in(data: Any) -> list[xr.Variable]:
 
 
 def is_quick(data: Any, small: int) -> bool:
-    return all(v.nbytes < small and len(v.data.dask) <= _QUICK_TASKS for v in _lazy_in(data))
+    return lazy_bytes(data) <= small and all(
+        len(v.data.dask) <= _QUICK_TASKS for v in _lazy_in(data)
+    )
+
+
+def lazy_bytes(data: Any) -> int:
+    return sum(variable.nbytes for variable in _lazy_in(data))
 
 
 def computed(data: Any) -> Any:
@@ -67,7 +73,7 @@ def on_disk(
         for number, variable in enumerate(lazy)
     ]
     result = _with(data, staged(requests, beside, folder))
-    return computed(result) if sum(variable.nbytes for variable in lazy) < small else result
+    return computed(result) if lazy_bytes(data) <= small else result
 
 
 def _chunks(variable: xr.Variable, tiles: Mapping[Hashable, int] | None) -> Any:

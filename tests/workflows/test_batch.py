@@ -32,7 +32,7 @@ import resource, sys
 from gridpost import cli
 from gridpost.core import chunking
 from gridpost.workflows import job
-chunking.BLOCK_BYTES, job.HELD_BYTES = 2**16, 0
+chunking.BLOCK_BYTES, job.HELD_BYTES = 2**17, 0
 resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv.pop(1)), -1))
 cli.main()
 """
