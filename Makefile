@@ -18,6 +18,7 @@ lint: .venv/.installed-lint
 bench: .venv/.installed-bench
 	@echo "| Job | gridpost | Peer | Ratio |"; echo "|---|---|---|---|"
 	@for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+	@echo; $(BIN)/python benchmarks/profile_runs.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

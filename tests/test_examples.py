@@ -11,6 +11,8 @@ import pytest
 import xarray as xr
 
 import gridpost as gp
+from gridpost.workflows.job import Job
+from gridpost.workflows.run import run_recipe
 from tests.conftest import ROOT
 from tests.synthetic import ensemble
 
@@ -20,14 +22,14 @@ PUBLIC = {
     for name in module.__all__
     if callable(getattr(module, name))
 }
-# The other pages open files that only their readers have.
-RUNNABLE_PAGES = ["calibration", "correction", "data-model", "scores", "store", "subdaily"]
+PAGES = [page for page in sorted((ROOT / "docs").glob("*.md")) if "```python" in page.read_text()]
 
 
 @pytest.fixture
-def names(tmp_path, monkeypatch):
+def names(tmp_path, monkeypatch, demo):
     """What the examples take for granted."""
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "demo").symlink_to(demo)
     mpl.use("agg")
     forecast, observed = ensemble(starts=800, leads=(24, 48, 72))
     places = {"lat": ("station", [35.0, 36, 37]), "lon": ("station", [50.0, 52, 51])}
@@ -45,13 +47,14 @@ def python_blocks(page):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_docstring_examples(name, names):
     tests = doctest.DocTestFinder().find(PUBLIC[name], globs=names)
-    assert PUBLIC[name].__doc__
+    assert ">>>" in PUBLIC[name].__doc__
+    assert "+SKIP" not in PUBLIC[name].__doc__
     assert sum(doctest.DocTestRunner().run(test).failed for test in tests) == 0
 
 
-@pytest.mark.parametrize("page", RUNNABLE_PAGES)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_manual_examples(page, names):
-    for block in python_blocks(ROOT / "docs" / f"{page}.md"):
+    for block in python_blocks(page):
         exec(block, names)
 
 
@@ -59,3 +62,19 @@ def test_the_readme_example(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(demo, tmp_path / "demo"))
     exec(python_blocks(ROOT / "README.md")[0], {})
     assert gp.load("members.zarr").sizes["member"] == 21
+
+
+def test_the_recipe_of_the_manual(demo, tmp_path):
+    text = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.DOTALL)[0]
+    (tmp_path / "recipe.toml").write_text(text)
+    run_recipe(tmp_path / "recipe.toml", job := Job(demo, tmp_path))
+    assert "EMOS helped" in job.report.answer
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -1,10 +1,12 @@
 """Immutable settings objects that can be written as JSON and rebuilt from it."""
 
 import dataclasses
+import reprlib
 from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, TypeVar
 
+from gridpost.core.display import as_html, summary_of
 from gridpost.core.errors import InputError
 
 Public = TypeVar("Public")
@@ -26,6 +28,10 @@ class Description:
             (f.name, getattr(self, f.name)) for f in fields if getattr(self, f.name) != f.default
         ]
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in given)})"
+
+    def _repr_html_(self) -> str:
+        settings = (f"{key} = {reprlib.repr(value)}" for key, value in self.settings.items())
+        return as_html(f"gridpost.{type(self).__name__}", summary_of(type(self)), ", ".join(settings))
 
     def _record(self) -> dict[str, Any]:
         return {"name": type(self).__name__, "settings": self.settings}

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from gridpost.core.blocks import Operand, Output, run_kernel
+from gridpost.core.display import as_html, outcomes, summary_of
 from gridpost.core.errors import InputError
 from gridpost.core.model import float_type, in_model_order, without_members
 from gridpost.core.provenance import ATTRIBUTE, with_step
@@ -89,6 +90,12 @@ class Distribution:
 
     def __repr__(self) -> str:
         return f"<gridpost.{type(self).__name__} distribution>\n{self.params!r}"
+
+    def _repr_html_(self) -> str:
+        attrs, kind = self.params.attrs, type(self)
+        subject = " in ".join(attrs[key] for key in ("variable", "units") if key in attrs)
+        title = f"gridpost.{kind.__name__} distribution" + f" of {subject}" * bool(subject)
+        return as_html(title, summary_of(kind), outcomes(self.fits), body=self.params._repr_html_())
 
     @classmethod
     def _restore(cls, params: xr.Dataset, fits: xr.Dataset | None) -> Self:

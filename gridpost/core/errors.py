@@ -7,7 +7,15 @@ from numbers import Real
 
 
 class GridpostError(Exception):
-    """Base of every error that bad input raises."""
+    """Base of every error that bad input raises.
+
+    Example:
+        >>> try:
+        ...     gp.Rolling(0)
+        ... except gp.GridpostError as error:
+        ...     print(error)
+        starts must be a whole number of 1 or more, not 0.
+    """
 
 
 class InputError(GridpostError, ValueError):
@@ -47,7 +55,13 @@ class RecipeError(GridpostError):
 
 
 class GridpostWarning(UserWarning):
-    """The work went on, but part of the result needs attention."""
+    """The work went on, but part of the result needs attention.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=gp.GridpostWarning):
+        ...     dist = gp.EMOS().fit(forecast, observed).apply(forecast)  # or stop at a warning
+    """
 
 
 def warn(message: str) -> None:
@@ -94,7 +108,11 @@ def require_at_least(argument: str, value: object, minimum: float = 0) -> float:
     return float(value)
 
 
-def require_share(argument: str, value: object) -> float:
-    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        raise InputError(f"{argument} is a share from 0 to 1, such as 0.9, not {value!r}.")
+def require_number(argument: str, value: object, low: float, high: float, hint: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{argument} must be from {low:g} to {high:g}, not {value!r}. {hint}")
     return float(value)
+
+
+def require_share(argument: str, value: object) -> float:
+    return require_number(argument, value, 0, 1, "It is a share, such as 0.9.")

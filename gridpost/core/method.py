@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from gridpost.core.description import Description
+from gridpost.core.display import as_html, outcomes
 from gridpost.core.errors import InputError, listing, warn
 from gridpost.core.intervals import Interval, interval_of
 from gridpost.core.matching import Names, match_labels, with_coords_of
@@ -130,6 +132,10 @@ class Fitted(Generic[Result]):
 
     def __repr__(self) -> str:
         return f"<gridpost.Fitted {self.method!r}>\n{self.params!r}"
+
+    def _repr_html_(self) -> str:
+        title = f"gridpost.Fitted {shorten(repr(self.method), 200)}"
+        return as_html(title, outcomes(self.params), body=self.params._repr_html_())
 
 
 def backtest(

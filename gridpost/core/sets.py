@@ -42,9 +42,8 @@ class Grouping:
         if self.name != "day_of_year":
             return month - 1 if self.name == "month" else month % 12 // 3
         # By position in the series' own year, so that no calendar makes the seasons slip.
-        new_year = times.month_start(dates, 1 - month)
-        length = times.to_seconds(times.month_start(new_year, 12) - new_year) // times.DAY
-        return (2 * (times.to_seconds(dates - new_year) // times.DAY) + 1) * _DAYS // (2 * length)
+        day, length = (seconds // times.DAY for seconds in times.place_in_year(dates))
+        return (2 * day + 1) * _DAYS // (2 * length)
 
     def targets(self, group_of_step: np.ndarray, windowed: bool) -> "TargetSets":
         owned = self.runs(group_of_step, windowed=False)

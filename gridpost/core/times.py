@@ -100,10 +100,14 @@ def days_since_1970(dates: np.ndarray) -> np.ndarray:
     return to_seconds(dates - month_start(dates, 12 * (1970 - year) + 1 - month)) / DAY
 
 
-def year_fraction(dates: np.ndarray) -> np.ndarray:
-    """How much of its year has passed at each date."""
+def place_in_year(dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The seconds since New Year, and those of the whole year, in the dates' own calendar."""
     new_year = month_start(dates, 1 - date_parts(dates).month)
-    return to_seconds(dates - new_year) / to_seconds(month_start(new_year, 12) - new_year)
+    return to_seconds(dates - new_year), to_seconds(month_start(new_year, 12) - new_year)
+
+
+def year_fraction(dates: np.ndarray) -> np.ndarray:
+    return np.divide(*place_in_year(dates))
 
 
 def in_calendar_of(date: object, example: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from gridpost.core.model import float_type, require_array
 
 # Spellings that weather files use, and that pint lacks or reads as something else (C as coulomb).
 _SPELLINGS = {
-    "degC": r"(°|º|deg(rees?)?)?[ _]?(c|celsius)|℃",
+    "degC": r"(°|º|deg(rees?)?)?[ _]?(c|celsius|centigrade)|℃",
     "degF": r"(°|º|deg(rees?)?)?[ _]?(f|fahrenheit)|℉",
     "K": r"(°|º|deg(rees?)?)?[ _]?(k|kelvins?)",
     "1": r"\(0 ?- ?1\)|0-1|fraction|proportion|dimensionless|~|-",

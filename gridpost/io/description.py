@@ -17,7 +17,7 @@ from gridpost.io.sources import Source, find_files
 
 
 @dataclass(frozen=True)
-class VariableDescription:
+class Conversion:
     """One variable: its name and units in the file and once opened, and what lies between."""
 
     file_name: str
@@ -29,7 +29,7 @@ class VariableDescription:
 
 
 @dataclass(frozen=True)
-class Description:
+class Contents:
     """What a source holds.
 
     Attributes:
@@ -50,27 +50,23 @@ class Description:
     dimensions: dict[str, int] = field(default_factory=dict)
     period: str = ""
     grid: str = ""
-    variables: tuple[VariableDescription, ...] = ()
+    variables: tuple[Conversion, ...] = ()
     needs: tuple[str, ...] = ()
     details: dict[str, str] = field(default_factory=dict)
 
 
-def describe(source: Source) -> Description:
+def describe(source: Source) -> Contents:
     """Say what is recognised in a source, and what opening it converts.
 
     Args:
         source: A path, pattern, folder or zip, or a list of them. Of tables, the first is
             described.
-
-    Example:
-        >>> describe("era5.nc").variables[0].converted  # doctest: +SKIP
-        'K to degC'
     """
     files = find_files(source)
     if are_tables(files):
         facts = tables.describe_table(files[0].path)
         kind, period = facts.get("holds", ""), facts.get("period", "")
-        return Description(
+        return Contents(
             "table", facts.get("source", "table"), kind, period=period, details=facts
         )
     formats = listing(dict.fromkeys(file.format.value for file in files))
@@ -82,7 +78,7 @@ def describe(source: Source) -> Description:
     product = max(products, key=lambda name: (name.startswith("ERA5"), len(name)))
     forecast = any(map(_is_forecast, pieces))
     dataset, inventory, needs = _what_opens(variables, forecast)
-    return Description(
+    return Contents(
         formats,
         product,
         "forecast" if forecast else "series",
@@ -119,10 +115,10 @@ def _what_opens(
     return *result, tuple(dict.fromkeys(needs))
 
 
-def _variable(array: xr.DataArray, fields: Fields | None) -> VariableDescription:
+def _variable(array: xr.DataArray, fields: Fields | None) -> Conversion:
     name, units = str(array.name), str(array.attrs.get("units", ""))
     if fields is None:
-        return VariableDescription(
+        return Conversion(
             "", "", name, units, describe_interval(array), "from uas and vas"
         )
     own_units, changes = fields.units or "", list(fields.notes)
@@ -131,18 +127,18 @@ def _variable(array: xr.DataArray, fields: Fields | None) -> VariableDescription
     if own_units != units:
         changes.append(f"{own_units} to {units}")
     interval = "constant" if fields.is_static else describe_interval(array)
-    return VariableDescription(fields.name, own_units, name, units, interval, "; ".join(changes))
+    return Conversion(fields.name, own_units, name, units, interval, "; ".join(changes))
 
 
-def _of_store(dataset: xr.Dataset) -> Description:
+def _of_store(dataset: xr.Dataset) -> Contents:
     variables = []
     for name, array in dataset.items():
         as_stored = (str(name), str(array.attrs.get("units", "")))
-        variables.append(VariableDescription(*as_stored, *as_stored, describe_interval(array), ""))
+        variables.append(Conversion(*as_stored, *as_stored, describe_interval(array), ""))
     kind = "forecast" if is_forecast(dataset) else "series"
     grid = " x ".join(f"{dataset.sizes[dim]} {dim}" for dim in space_dims(dataset))
     sizes, period = _sizes(dataset), _period(dataset)
-    return Description("Zarr", "gridpost store", kind, sizes, period, grid, tuple(variables))
+    return Contents("Zarr", "gridpost store", kind, sizes, period, grid, tuple(variables))
 
 
 def _sizes(dataset: xr.Dataset) -> dict[str, int]:

@@ -69,7 +69,7 @@ def open_forecast(
         sheet: Workbooks: the name or number of the sheet.
 
     Example:
-        >>> gp.open_forecast("tigge_*.grib")["tas"].dims  # doctest: +SKIP
+        >>> gp.open_forecast("demo/forecasts/*.grib2")["tas"].dims
         ('init', 'lead', 'member', 'lat', 'lon')
     """
     table = tables.TableOptions(
@@ -125,8 +125,8 @@ def open_series(
         sheet: Workbooks: the name or number of the sheet.
 
     Example:
-        >>> gp.open_series("era5.nc", variables="tas")["tas"].dims  # doctest: +SKIP
-        ('time', 'lat', 'lon')
+        >>> gp.open_series("demo/observations.csv", units="degC")["tas"].dims
+        ('time', 'station')
     """
     table = tables.TableOptions(
         variables=variables,
@@ -164,7 +164,8 @@ def open_stations(
         sheet: Workbooks: the name or number of the sheet.
 
     Example:
-        >>> gp.to_stations(forecast, gp.open_stations("stations.csv"))  # doctest: +SKIP
+        >>> gp.open_stations("demo/stations.csv")["lat"].dims
+        ('station',)
     """
     options = tables.TableOptions(
         columns=columns, missing=missing, encoding=encoding, decimal=decimal, sheet=sheet
@@ -240,7 +241,7 @@ def _from_store(stored: xr.Dataset, file: File, wanted: list[str], forecast: boo
     if absent := [name for name in wanted if name not in stored.data_vars]:
         raise ReadError(
             f"{file} has no variable {listing(absent)}. "
-            f"Set variables to some of {listing(stored.data_vars, 30)}."
+            f"Ask for one that it has: {listing(stored.data_vars, 30)}."
         )
     return stored[wanted] if wanted else stored
 

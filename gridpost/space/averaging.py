@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from numbers import Real
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import sparse
 
 from gridpost.core.blocks import Operand, Output, run_kernel
-from gridpost.core.errors import InputError, listing, warn
+from gridpost.core.errors import InputError, listing, require_share, warn
 from gridpost.core.matching import Names, match_labels, require_same_space
 from gridpost.core.model import Data, float_type, in_model_order, require_array
 from gridpost.kernels.sparse import SHARE_ROUNDING, Blend, Rows, weighted_means
@@ -31,7 +29,7 @@ class Averager:
         min_valid: float,
         blends: tuple[Blend, Blend] | None = None,
     ) -> None:
-        require_number("min_valid", min_valid, 0, 1, "It is a share, such as 0.5.")
+        require_share("min_valid", min_valid)
         covered = matrix.sum(axis=1)
         self.outside = (covered == 0) | (covered < min_valid - SHARE_ROUNDING)
         covered[self.outside] = np.nan
@@ -124,12 +122,6 @@ def on_places_of(field: xr.DataArray, array: xr.DataArray, argument: str) -> xr.
     for dim, labels in absent.items():
         raise InputError(f"{argument} lacks {dim} {listing(labels)}. It must cover all of data.")
     return matched.variable
-
-
-def require_number(argument: str, value: Any, low: float, high: float, hint: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        raise InputError(f"{argument} must be from {low:g} to {high:g}, not {value!r}. {hint}")
-    return float(value)
 
 
 def _describing_space(data: xr.DataArray | xr.Dataset, source: Places) -> set[Hashable]:

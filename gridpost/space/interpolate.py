@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from gridpost.core.errors import InputError, listing, require_choice
+from gridpost.core.errors import InputError, listing, require_choice, require_number
 from gridpost.core.model import Data
-from gridpost.space.averaging import require_number
 from gridpost.space.places import Places, bounds_of, variable_of
 from gridpost.space.weights import InterpolationWeights
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from gridpost.core.errors import InputError, listing, require_choice, require_count, warn
+from gridpost.core.errors import InputError, listing, require_choice, require_count, require_number, warn
 from gridpost.core.model import Data
 from gridpost.core.provenance import with_step
 from gridpost.space import height, rectilinear
-from gridpost.space.averaging import Averager, fields_of, move_fields, require_number
+from gridpost.space.averaging import Averager, fields_of, move_fields
 from gridpost.space.matrices import METHODS, build_matrix
 from gridpost.space.places import Places, target_coordinates
 

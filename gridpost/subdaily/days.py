@@ -117,8 +117,7 @@ class Days:
 
 def day_of_year(dates: np.ndarray) -> np.ndarray:
     """From 1. A year of 360 days is stretched to 365, so that its solstices stay in place."""
-    new_year = times.month_start(dates, 1 - times.date_parts(dates).month)
-    day = times.to_seconds(dates - new_year) // DAY + 1.0
+    day = times.place_in_year(dates)[0] // DAY + 1.0
     is_short = getattr(dates.flat[0], "calendar", None) == "360_day"
     return (day - 0.5) * 365 / 360 + 0.5 if is_short else day
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from gridpost.core.errors import (
     require_choice,
     require_count,
     require_flag,
+    require_number,
     warn,
 )
 from gridpost.core.intervals import INSTANT, Interval, with_interval
@@ -101,16 +101,8 @@ class Disaggregation(Method[xr.Dataset]):
 
     def __post_init__(self) -> None:
         self._set("step", _checked_step(self.step))
-        offset = self.utc_offset
-        if (
-            isinstance(offset, bool)
-            or not isinstance(offset, Real)
-            or not -12 <= float(offset) <= 14
-        ):
-            raise InputError(
-                f"utc_offset is in hours, from -12 to 14, such as 3.5; not {offset!r}."
-            )
-        self._set("utc_offset", float(offset))
+        hint = "It is in hours, such as 3.5."
+        self._set("utc_offset", require_number("utc_offset", self.utc_offset, -12, 14, hint))
         for element, choices in NEEDS.items():
             require_choice(element, getattr(self, element), choices)
         for flag in ("keep_means", "instant_wind"):

@@ -29,6 +29,12 @@ class Inputs:
         path = self.job.input(grid.like)
         return (gp.open_forecast if describe(path).kind == "forecast" else gp.open_series)(path)
 
+    def holds_forecasts(self, key: str, source: ForecastFiles) -> bool:
+        if source.start is not None or source.lead is not None:
+            return True
+        with blaming(key):
+            return describe(self._paths(source)).kind == "forecast"
+
     def terrain(self, key: str, source: SeriesFiles, is_forecast: bool) -> xr.DataArray:
         reader = gp.open_forecast if is_forecast else gp.open_series
         with blaming(f"{key} (lapse_rate needs its terrain)"):

@@ -15,6 +15,7 @@ from gridpost.plot.maps import has_positions
 from gridpost.plot.style import set_title, unit_text
 from gridpost.workflows.projection_recipe import ProjectionRecipe
 from gridpost.workflows.report import Report
+from gridpost.workflows.verification import note_suspect_units
 from gridpost.workflows.score_figures import panel_layout
 
 _RANKING_TITLES = {
@@ -65,17 +66,18 @@ def tell_ranking(
         corrected = sum(series[label][name] for label in best) / len(best)
         runs = {"raw": series["raw"][name], "corrected": corrected}
         observed = series["observed"][name]
+        seen = {k: v.where(observed.notnull().any("time")) for k, v in runs.items()}
+        cycles = {
+            label: over_places(gp.annual_cycle(values))
+            for label, values in {"observed": observed, **seen}.items()
+        }
+        observed_mean = cycles["observed"].mean(keep_attrs=True).rename(name)
+        note_suspect_units(report, cycles["raw"].mean().item(), observed_mean)
         caption = f"{model} on the held-back years {span}, averaged over places."
         with report.figure(
             f"Annual cycle and quantiles of {name}", caption, (5.2, 4.0), columns=2
         ) as axes:
-            cycles = {
-                "observed": observed,
-                **{k: v.where(observed.notnull().any("time")) for k, v in runs.items()},
-            }
-            gp.plot.annual_cycle(
-                {k: over_places(gp.annual_cycle(v)) for k, v in cycles.items()}, ax=axes[0]
-            )
+            gp.plot.annual_cycle(cycles, ax=axes[0])
             gp.plot.quantile_quantile(runs, observed, ax=axes[1])
 
 

@@ -9,7 +9,6 @@ from pydantic import model_validator
 
 import gridpost as gp
 from gridpost.core.model import space_dims
-from gridpost.io.description import describe
 from gridpost.plot.maps import has_positions
 from gridpost.workflows.inputs import Inputs
 from gridpost.workflows.job import Job
@@ -81,9 +80,7 @@ def _regrid(recipe: RegridRecipe, job: Job) -> xr.Dataset:
     job.claim(recipe.output)
     inputs, source = Inputs(job), recipe.input
     with job.stage("Opening"):
-        with blaming("input"):
-            is_forecast = source.start is not None or source.lead is not None
-            is_forecast |= describe([job.input(name) for name in source.files]).kind == "forecast"
+        is_forecast = inputs.holds_forecasts("input", source)
         data = inputs.dataset("input", source, recipe.variables, is_forecast)
         options: dict[str, Any] = {"min_valid": recipe.min_valid, "lapse_rate": recipe.lapse_rate}
         if recipe.lapse_rate is not None and "orog" not in data:

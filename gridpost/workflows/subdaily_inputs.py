@@ -9,7 +9,6 @@ from gridpost.core import times
 from gridpost.core.errors import InputError, listing
 from gridpost.core.intervals import Interval, interval_of
 from gridpost.core.model import is_forecast, space_dims
-from gridpost.io.description import describe
 from gridpost.io.exporting import write_csv
 from gridpost.kernels import vapour
 from gridpost.kernels.quality import CLIPPED
@@ -85,10 +84,7 @@ def _read(recipe: SubdailyRecipe, job: Job) -> tuple[xr.Dataset | None, xr.Datas
 
     daily = None
     if source := recipe.daily:
-        with blaming("daily"):
-            is_forecast = source.start is not None or source.lead is not None
-            is_forecast |= describe([job.input(name) for name in source.files]).kind == "forecast"
-        daily = read("daily", source, is_forecast)
+        daily = read("daily", source, inputs.holds_forecasts("daily", source))
     return daily, read("records", recipe.records, False) if recipe.records else None
 
 

@@ -28,6 +28,8 @@ _STATUS_NOTES = {
     gp.Status.BOUNDED: "were held back by a bound",
     gp.Status.SWAPPED: "changed places, as the minimum was above the maximum",
 }
+# Means that differ by more than a model's bias usually does.
+_SUSPECT_DEGREES, _SUSPECT_RATIO = 10, 5
 
 
 def verify(job: Job, recipe: ForecastRecipe, comparison: Comparison) -> dict[str, float]:
@@ -44,6 +46,10 @@ def verify(job: Job, recipe: ForecastRecipe, comparison: Comparison) -> dict[str
         _tabulate(report, comparison, card)
         report.add_scores(card.rows(comparison.zone).assign(variable=comparison.truth.name))
         _note_dropped_cases(report, whole)
+        observed_mean = comparison.truth.mean(keep_attrs=True).compute()
+        for label in dict.fromkeys(each.raw_label for each in comparison.candidates):
+            error = card.groups[label, ()]["mean_error"].item()
+            note_suspect_units(report, observed_mean.item() + error, observed_mean)
         for candidate in comparison.candidates:
             # Starts that no method gave a forecast for are reported above, as not scored.
             scored = (
@@ -66,6 +72,17 @@ def note_statuses(report: Report, label: str, status: xr.DataArray) -> None:
     for count, what in zip(counts, _STATUS_NOTES.values(), strict=True):
         if count:
             report.note(f"{label}: {int(count):,} of {status.size:,} {unit} {what}.")
+
+
+def note_suspect_units(report: Report, raw_mean: float, observed_mean: xr.DataArray) -> None:
+    """Any method makes up for a wrong unit, and then seems to have done very well."""
+    observed, units = observed_mean.item(), observed_mean.attrs.get("units")
+    low, high = sorted((raw_mean, observed))
+    if high - low > _SUSPECT_DEGREES if units == "degC" else 0 < _SUSPECT_RATIO * low < high:
+        report.note(
+            f"The raw {observed_mean.name} averages {raw_mean:.3g} {unit_text(units)}, and the "
+            f"observations {observed:.3g}. Check the units and the interval given for each."
+        )
 
 
 def _give_verdict(report: Report, comparison: Comparison, card: Scorecard, best: Candidate) -> None:

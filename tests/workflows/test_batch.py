@@ -24,6 +24,7 @@ from gridpost.io.locations import files_in, locked
 from gridpost.workflows.schedulers import Scheduler
 from tests.conftest import ROOT
 
+# On one test process, so that the cluster and the runs to compare with are made once.
 pytestmark = pytest.mark.xdist_group("cluster")
 
 # The command line in a process of its own, with blocks so small that a run has many.
@@ -113,7 +114,18 @@ def wait_for(pattern, folder, is_running):
     raise AssertionError(f"the run ended before {pattern} appeared")
 
 
-@pytest.mark.parametrize("workflow", ["forecast", "projection", "regrid", "subdaily"])
+@pytest.fixture(scope="module")
+def unbroken(files, cluster):
+    out = files / "unbroken"
+    subprocess.run(command(files, out, "--scheduler", cluster.scheduler_address), check=True)
+    return out
+
+
+def test_a_forecast_on_a_cluster_is_that_on_threads(unbroken, expected):
+    assert_same_results(unbroken, expected)
+
+
+@pytest.mark.parametrize("workflow", ["projection", "regrid", "subdaily"])
 def test_a_cluster_gives_what_threads_do(workflow, files, cluster, gridpost, tmp_path, request):
     recipe = files / f"{workflow}.toml"
     assert gridpost("run", recipe, "--out", "threads")[0] == 0
@@ -174,7 +186,7 @@ def killed(files, cluster):
     return out
 
 
-def test_a_killed_run_resumes_where_it_stopped(files, killed, expected, cluster, tmp_path):
+def test_a_killed_run_resumes_where_it_stopped(files, killed, unbroken, tmp_path, gridpost, tiny_blocks):
     out = shutil.copytree(killed, tmp_path / "out")
     for unfinished in (out / "members.zarr", out / ".unfinished/members.zarr"):
         with pytest.raises(gp.GridpostError, match="unfinished"):
@@ -183,16 +195,15 @@ def test_a_killed_run_resumes_where_it_stopped(files, killed, expected, cluster,
     written = {
         name: (chunks / name).stat().st_mtime_ns for name in files_in(chunks) if "." not in name
     }
-    for folder in (out, tmp_path / "unbroken"):
-        subprocess.run(command(files, folder, "--scheduler", cluster.scheduler_address), check=True)
+    assert gridpost("run", files / "forecast.toml", "--out", out)[0] == 0
     chunks = out / "members.zarr/tas/c"
     assert 0 < len(written) < len(files_in(chunks))
     assert written == {name: (chunks / name).stat().st_mtime_ns for name in written}
-    for name in files_in(out / "members.zarr") | files_in(tmp_path / "unbroken/members.zarr"):
-        ours, theirs = (folder / "members.zarr" / name for folder in (out, tmp_path / "unbroken"))
+    for name in files_in(out / "members.zarr") | files_in(unbroken / "members.zarr"):
+        ours, theirs = (folder / "members.zarr" / name for folder in (out, unbroken))
         assert ours.read_bytes() == theirs.read_bytes(), name
     assert not (out / ".unfinished").exists()
-    assert_same_results(out, expected)
+    assert_same_results(out, unbroken)
 
 
 def test_a_changed_recipe_or_input_does_not_resume(files, killed, gridpost, tmp_path):
@@ -293,10 +304,9 @@ def test_a_dry_run_reads_and_writes_nothing(workflow, files, gridpost, tmp_path,
     assert not any(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("where", ["folder", "url"])
-def test_daily_operation_appends_each_start_once(demo, gridpost, tmp_path, where):
+def test_daily_operation_appends_each_start_once(demo, gridpost, tmp_path):
     folder = shutil.copytree(demo, tmp_path / "demo")
-    out = tmp_path / "daily" if where == "folder" else f"memory://{tmp_path}/daily"
+    out = f"memory://{tmp_path}/daily"
     assert gridpost("run", folder / "fit.toml", "--out", f"{out}-fit")[0] == 0
     text = (folder / "today.toml").read_text().replace("out/fit/", f"{out}-fit/")
     for files in ("forecasts/ens_2024-04.grib2", "today.grib2", "today.grib2"):

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 MISTAKES = [
@@ -49,3 +50,16 @@ def test_a_recipe_saved_on_windows_runs(gridpost, demo, tmp_path, encoding):
     text = (demo / "fit.toml").read_text().replace("\n", "\r\n")
     (tmp_path / "mine.toml").write_bytes(text.encode(encoding))
     assert gridpost("run", "mine.toml", "--data", demo)[0] == 0
+
+
+@pytest.mark.parametrize("is_fahrenheit", [False, True])
+def test_observations_in_another_unit_than_stated_are_pointed_out(
+    gridpost, demo, tmp_path, is_fahrenheit
+):
+    table = pd.read_csv(demo / "observations.csv", dtype={"station": str})
+    table["tas"] = table["tas"] * 1.8 + 32 if is_fahrenheit else table["tas"]
+    table.to_csv(tmp_path / "mine.csv", index=False)
+    text = (demo / "fit.toml").read_text()
+    (tmp_path / "mine.toml").write_text(text.replace("observations.csv", f"{tmp_path}/mine.csv"))
+    code, printed = gridpost("run", "mine.toml", "--data", demo)
+    assert (code, "Check the units" in printed) == (0, is_fahrenheit)

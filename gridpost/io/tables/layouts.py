@@ -192,8 +192,9 @@ def _select(table: Table, sources: list[Source]) -> list[Source]:
 def absent_variables(place: str, wanted: list[str], sources: list[Source]) -> ReadError:
     held = listing(dict.fromkeys(source.variable for source in sources), 12)
     return ReadError(
-        f"{place} has no variable {listing(map(repr, wanted))}; it has {held}. Change variables, "
-        "or in columns map the variable to its column, or 'station' or 'member' to a list of them."
+        f"{place} has no variable {listing(map(repr, wanted))}; it has {held}. Ask for one "
+        "of those; or in columns map the variable to its column, or 'station' or 'member' to a "
+        "list of them."
     )
 
 
