@@ -77,7 +77,7 @@ def run(
     if dry_run:
         _print_table("Inputs", job.plan.shown())
         output.print(f"\nIt would write {', '.join(job.plan.outputs)} to {folder}, on {where}.")
-        output.print(job.plan.needs(where.count if scheduler == "threads" else None))
+        output.print(job.plan.needs(where.worker_count if scheduler == "threads" else None))
         return
     output.print(f"\n{job.report.answer}", style="bold")
     for line in job.report.evidence:

@@ -8,9 +8,6 @@ from gridpost.workflows.demo_arrays import amounts, climate, ensemble, hindcast
 __all__ = ["amounts", "climate", "ensemble", "hindcast", "on_grid", "with_gaps"]
 
 
-
-
-
 def on_grid(array, rows=2):
     """Stations laid out as a latitude-longitude grid."""
     sizes = {"lat": rows, "lon": array.sizes["station"] // rows}
@@ -21,8 +18,3 @@ def on_grid(array, rows=2):
 
 def with_gaps(array, share, seed=0):
     return array.where(np.random.default_rng(seed).random(array.shape) >= share)
-
-
-
-
-

@@ -31,7 +31,9 @@ class Description:
 
     def _repr_html_(self) -> str:
         settings = (f"{key} = {reprlib.repr(value)}" for key, value in self.settings.items())
-        return as_html(f"gridpost.{type(self).__name__}", summary_of(type(self)), ", ".join(settings))
+        return as_html(
+            f"gridpost.{type(self).__name__}", summary_of(type(self)), ", ".join(settings)
+        )
 
     def _record(self) -> dict[str, Any]:
         return {"name": type(self).__name__, "settings": self.settings}

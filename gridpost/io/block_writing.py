@@ -17,6 +17,7 @@ import numpy as np
 import zarr
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
+from dask.typing import Key
 
 from gridpost.io.locations import address, files_in
 
@@ -42,7 +43,7 @@ def open_array(folder: Path, mode: str = "r") -> zarr.Array:
     array = zarr.open_array(address(folder), mode=mode)  # type: ignore[arg-type]
     # A chunk of NaN must exist too, to count as done.
     return zarr.Array(
-        zarr.AsyncArray(array.metadata, array.store_path, {"write_empty_chunks": True})  # type: ignore[arg-type]
+        zarr.AsyncArray(array.metadata, array.store_path, {"write_empty_chunks": True})  # type: ignore[call-overload]
     )
 
 
@@ -51,7 +52,8 @@ def _tasks(write: Write) -> da.Array | None:
     offset = write.offset or (0,) * target.ndim
     values = write.values.rechunk(tuple(map(_aligned, write.values.chunks, target.chunks, offset)))
     done = {name for name, size in files_in(write.folder).items() if size and not write.offset}
-    name, layer = f"write-{dask.base.tokenize(values.name, address(write.folder))}", {}
+    name = f"write-{dask.base.tokenize(values.name, address(write.folder))}"
+    layer: dict[Key, Task] = {}
     regions = da.core.slices_from_chunks(values.chunks)
     for index, own in zip(np.ndindex(values.numblocks), regions, strict=True):
         region = tuple(slice(r.start + at, r.stop + at) for r, at in zip(own, offset, strict=True))

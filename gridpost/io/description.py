@@ -66,9 +66,7 @@ def describe(source: Source) -> Contents:
     if are_tables(files):
         facts = tables.describe_table(files[0].path)
         kind, period = facts.get("holds", ""), facts.get("period", "")
-        return Contents(
-            "table", facts.get("source", "table"), kind, period=period, details=facts
-        )
+        return Contents("table", facts.get("source", "table"), kind, period=period, details=facts)
     formats = listing(dict.fromkeys(file.format.value for file in files))
     if (stored := stored_dataset(files)) is not None:
         return _of_store(stored)
@@ -118,9 +116,7 @@ def _what_opens(
 def _variable(array: xr.DataArray, fields: Fields | None) -> Conversion:
     name, units = str(array.name), str(array.attrs.get("units", ""))
     if fields is None:
-        return Conversion(
-            "", "", name, units, describe_interval(array), "from uas and vas"
-        )
+        return Conversion("", "", name, units, describe_interval(array), "from uas and vas")
     own_units, changes = fields.units or "", list(fields.notes)
     if winds.needs_turning(fields):
         changes.append("turned to east and north")

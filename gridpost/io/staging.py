@@ -73,7 +73,10 @@ def _reading(folder: Path, chunks: Chunks) -> da.Array:
     source = open_array(folder)
     name = f"staged-{da.core.tokenize(address(folder), chunks)}"
     regions = zip(np.ndindex(*map(len, chunks)), da.core.slices_from_chunks(chunks), strict=True)
-    layer = {(name, *at): Task((name, *at), _read, source, region) for at, region in regions}
+    layer = {
+        (name, *at): Task((name, *at), _read, source, region, _data_producer=True)
+        for at, region in regions
+    }
     return da.Array(layer, name, chunks, source.dtype)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
+from zarr.codecs import BloscCodec
 
 from gridpost.core.chunking import even_size
 from gridpost.core.errors import StoreError
@@ -20,7 +21,7 @@ from gridpost.io.locations import address
 _PACKING_ATTRS = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 _STORED_CHUNK_BYTES = 8 * 2**20
 # On model output this is several times quicker than Zarr's default, and packs tighter.
-_COMPRESSOR = zarr.codecs.BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
+_COMPRESSOR = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
 
 
 def prepared(dataset: xr.Dataset) -> tuple[xr.Dataset, dict[Any, Any], list[str]]:
@@ -101,10 +102,8 @@ def encoded_like(variable: xr.Variable, stored: dict[str, Any], name: str) -> xr
     with warnings.catch_warnings(action="ignore"):
         numbers = coder().encode(variable)
     own_calendar = getattr(variable.values.flat[0], "calendar", stored.get("calendar"))
-    if (
-        numbers.dtype.kind == "f"
-        and (numbers % 1 > 0).any()
-        or own_calendar != stored.get("calendar")
+    if (numbers.dtype.kind == "f" and (numbers % 1 > 0).any()) or own_calendar != stored.get(
+        "calendar"
     ):
         raise StoreError(f"{name} does not fit the store's calendar, or its {stored['units']}.")
     return numbers

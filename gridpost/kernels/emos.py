@@ -90,7 +90,8 @@ def fit_emos(
     for i in range(size):
         rows[i], search.lower[i] = model.source[i], 0.0 if model.nonnegative[i] else -np.inf
     for cell in range(cells):
-        archive, warm = archive_of(predictors[cell], observed[cell], needed, rule), np.bool_(False)
+        archive = archive_of(predictors[cell], observed[cell], needed, rule)
+        warm: np.bool_ = np.bool_(False)
         for fit in range(fits):
             count, suffices = load_window(archive, ranges[cell, fit], rule, rows, work.design)
             counts[cell, fit] = count

@@ -6,7 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from gridpost.core.errors import InputError, listing, require_choice, require_count, require_number, warn
+from gridpost.core.errors import (
+    InputError,
+    listing,
+    require_choice,
+    require_count,
+    require_number,
+    warn,
+)
 from gridpost.core.model import Data
 from gridpost.core.provenance import with_step
 from gridpost.space import height, rectilinear

@@ -111,7 +111,7 @@ class Comparison:
 
 
 def case_tiles(cases: xr.DataArray) -> dict[Hashable, int]:
-    """Chunks for one number a case: larger than the members' ones, so that there are fewer tasks."""
+    """Chunks for one number a case: larger than the members' ones, which makes fewer tasks."""
     return tile_sizes([cases.variable], _CASES_IN_CHUNK * cases.dtype.itemsize)
 
 

@@ -10,7 +10,14 @@ import xarray as xr
 Pair = tuple[xr.DataArray, xr.DataArray]
 
 
-def ensemble(starts: int = 80, leads: Sequence[int] = (24, 48), members: int = 11, stations: int = 3, seed: int = 0, dtype: type = float) -> Pair:
+def ensemble(
+    starts: int = 80,
+    leads: Sequence[int] = (24, 48),
+    members: int = 11,
+    stations: int = 3,
+    seed: int = 0,
+    dtype: type = float,
+) -> Pair:
     """A cold, overconfident temperature ensemble and its observations."""
     rng = np.random.default_rng(seed)
     time = pd.date_range("2020-01-01T12", periods=starts + max(leads) // 24, freq="D")
@@ -46,7 +53,15 @@ def amounts(kind: str = "rain", **options: Any) -> Pair:
     return changed(forecast), changed(observed)
 
 
-def climate(name: str, years: int = 10, start: int = 1991, stations: int = 3, seed: int = 0, calendar: str = "standard", bias: float = 0.0) -> xr.DataArray:
+def climate(
+    name: str,
+    years: int = 10,
+    start: int = 1991,
+    stations: int = 3,
+    seed: int = 0,
+    calendar: str = "standard",
+    bias: float = 0.0,
+) -> xr.DataArray:
     """Daily temperature or rain with seasons. `bias` makes it warm and wide, or drizzly."""
     rng = np.random.default_rng(seed)
     time = xr.date_range(f"{start}", f"{start + years}", inclusive="left", calendar=calendar)

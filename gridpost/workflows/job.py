@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import dask
 
 import gridpost as gp
 from gridpost.core.chunking import tile_sizes
@@ -15,7 +16,7 @@ from gridpost.core.errors import StoreError
 from gridpost.io import store
 from gridpost.io.locations import is_remote, location, locked, remove, writing
 from gridpost.io.store_swap import check_writable, publish
-from gridpost.workflows import keeping
+from gridpost.workflows import keeping, tile_fusion
 from gridpost.workflows.plan import Plan, require_writable
 from gridpost.workflows.report import Report
 from gridpost.workflows.schedulers import Scheduler
@@ -74,6 +75,7 @@ class Job:
             )
             if self.scheduler is not None and not self.dry_run:
                 stack.enter_context(self.scheduler.active())
+            stack.enter_context(dask.config.set(array_optimize=tile_fusion.optimize))
             try:
                 yield
             except _DryRunEnds:

@@ -112,7 +112,7 @@ def _draw_meteograms(report: Report, candidate: Candidate, start: object) -> Non
     if members.sizes["lead"] < 2 or set(members.dims) - {"lead", "member", "station"}:
         return
     if space_dims(members):
-        members = members.compute().dropna("station", how="all")[..., :_MOST_METEOGRAMS]
+        members = members.compute().dropna("station", how="all").head(station=_MOST_METEOGRAMS)
     places = list(members.transpose("station", ...)) if space_dims(members) else [members]
     if places:
         caption = f"The members of {candidate.label}."

@@ -15,8 +15,8 @@ from gridpost.plot.maps import has_positions
 from gridpost.plot.style import set_title, unit_text
 from gridpost.workflows.projection_recipe import ProjectionRecipe
 from gridpost.workflows.report import Report
-from gridpost.workflows.verification import note_suspect_units
 from gridpost.workflows.score_figures import panel_layout
+from gridpost.workflows.verification import note_suspect_units
 
 _RANKING_TITLES = {
     "mean rank": "mean rank",

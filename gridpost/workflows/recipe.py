@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from gridpost.core.errors import ClusterError, GridpostError, RecipeError, WriteError, BusyError
+from gridpost.core.errors import BusyError, ClusterError, GridpostError, RecipeError, WriteError
 from gridpost.workflows.schema import KeyMistake, Section
 
 Schema = TypeVar("Schema", bound=Section)

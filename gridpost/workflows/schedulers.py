@@ -25,7 +25,7 @@ class Scheduler(NamedTuple):
     memory: str | None = None
 
     @property
-    def count(self) -> int:
+    def worker_count(self) -> int:
         return self.workers or dask.system.CPU_COUNT
 
     def check(self) -> None:
@@ -45,13 +45,17 @@ class Scheduler(NamedTuple):
     def __str__(self) -> str:
         if self.where == "local":
             each = f" of {format_bytes(_bytes(self.memory))}" if self.memory else ""
-            return f"{self.count} local workers{each}"
-        return f"{self.count} threads" if self.where == "threads" else f"the cluster {self.where}"
+            return f"{self.worker_count} local workers{each}"
+        return (
+            f"{self.worker_count} threads"
+            if self.where == "threads"
+            else f"the cluster {self.where}"
+        )
 
     @contextmanager
     def active(self) -> Iterator[None]:
         if self.where == "threads":
-            with dask.config.set(scheduler="threads", num_workers=self.count):
+            with dask.config.set(scheduler="threads", num_workers=self.worker_count):
                 yield
             return
         from distributed import KilledWorker
@@ -76,7 +80,7 @@ class Scheduler(NamedTuple):
         # Each process also serves HTTP, which must not be open to the network either.
         private = f"{LOOPBACK}:0"
         cluster = LocalCluster(
-            n_workers=self.count,
+            n_workers=self.worker_count,
             threads_per_worker=1,
             memory_limit=self.memory or "auto",
             host=LOOPBACK,

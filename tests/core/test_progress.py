@@ -34,7 +34,7 @@ def test_a_terminal_gets_a_bar():
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     subprocess.run([sys.executable, "-c", SLOW], stderr=theirs, env=environment, check=True)
     os.set_blocking(ours, False)
-    printed = b"".join(iter(lambda: open(ours, "rb", 0, closefd=False).read(4096) or b"", b""))  # noqa: SIM115, PTH123
+    printed = b"".join(iter(lambda: open(ours, "rb", 0, closefd=False).read(4096) or b"", b""))  # noqa: SIM115
     os.close(ours), os.close(theirs)
     assert re.search(r"<Fit> \[a\].*━.*s left", printed.decode())
 

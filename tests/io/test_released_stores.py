@@ -12,7 +12,8 @@ from tests.io.released_stores import FOLDER, numbers_of
 def test_stored_fits_of_every_method_still_give_their_stored_results(version, tmp_path):
     with tarfile.open(FOLDER / f"format_{version}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
-    assert len(folders := sorted(tmp_path.iterdir())) >= 27
+    folders = sorted(tmp_path.iterdir())
+    assert len(folders) >= 27
     for folder in folders:
         fitted, new, result = (gp.load(folder / name) for name in ("fit", "input", "result"))
         assert folder.name.endswith(type(fitted.method).__name__)

@@ -186,7 +186,9 @@ def killed(files, cluster):
     return out
 
 
-def test_a_killed_run_resumes_where_it_stopped(files, killed, unbroken, tmp_path, gridpost, tiny_blocks):
+def test_a_killed_run_resumes_where_it_stopped(
+    files, killed, unbroken, tmp_path, gridpost, tiny_blocks
+):
     out = shutil.copytree(killed, tmp_path / "out")
     for unfinished in (out / "members.zarr", out / ".unfinished/members.zarr"):
         with pytest.raises(gp.GridpostError, match="unfinished"):

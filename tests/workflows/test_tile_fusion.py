@@ -1,0 +1,49 @@
+import weakref
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import gridpost as gp
+from gridpost.workflows.tile_fusion import optimize
+
+TILES = 24
+
+
+class Archive:
+    """Counts the blocks that were read from it and are still held."""
+
+    def __init__(self, seed):
+        self.values = np.random.default_rng(seed).normal(size=(400, TILES))
+        self.shape, self.dtype, self.ndim = self.values.shape, self.values.dtype, 2
+        self.blocks, self.most_held = [], 0
+
+    def __getitem__(self, region):
+        block = self.values[region].copy()
+        self.blocks.append(weakref.ref(block))
+        self.most_held = max(self.most_held, sum(each() is not None for each in self.blocks))
+        return block
+
+    def series(self):
+        values = da.from_array(self, (-1, 1), name=False, meta=self.values[:0, :0])
+        coords = {
+            "time": pd.date_range("2000", periods=400),
+            "station": np.arange(TILES).astype(str),
+        }
+        return xr.DataArray(values, coords, name="tas", attrs={"units": "degC"})
+
+
+def test_many_sums_hold_one_tile_at_a_time_and_give_the_same():
+    archives = Archive(0), Archive(1)
+    model, observed = (archive.series() for archive in archives)
+    anomalies = model - model.mean()  # needs each tile again, after a sum over all of them
+    with dask.config.set(array_optimize=optimize, scheduler="synchronous"):
+        scores = gp.scores.climate_scores(model, observed).compute()
+        assert [(len(a.blocks), a.most_held) for a in archives] == [(TILES, 1)] * 2
+        found = dask.compute(anomalies, model * 2, model.max())
+    model, observed = model.compute(), observed.compute()
+    xr.testing.assert_allclose(scores, gp.scores.climate_scores(model, observed))
+    for ours, expected in zip(found, (model - model.mean(), model * 2, model.max()), strict=True):
+        xr.testing.assert_allclose(ours, expected)
