@@ -38,11 +38,13 @@ _RC: dict[Any, Any] = {
 @contextmanager
 def drawing(ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Iterator[Axes]:
     """Axes to draw on, in gridpost's style. The user's own settings are left as they were."""
-    with mpl.rc_context(_RC):
-        if ax is None:
-            import matplotlib.pyplot as plt  # picks a backend, which a report has no use for
+    if ax is None:
+        import matplotlib.pyplot as plt  # picks a backend, which a report has no use for
 
-            ax = plt.figure(figsize=size, layout="constrained").add_subplot()
+        # Before rc_context, which would undo the setting that makes Jupyter show figures.
+        figure = plt.figure(figsize=size, layout="constrained")
+    with mpl.rc_context(_RC):
+        ax = figure.add_subplot() if ax is None else ax
         ax.spines[["top", "right"]].set_visible(False)
         ax.set_axisbelow(True)
         for label in (ax.xaxis.label, ax.yaxis.label):

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import gridpost as gp
-from gridpost.core import blocks
+from gridpost.core import blocks, chunking
 from tests.synthetic import ensemble, on_grid, with_gaps
 
 METHODS = [gp.EMOS("normal", control=True), gp.EMOS("normal", pool="all")]
@@ -92,7 +92,7 @@ def test_z1_dask_input_stays_lazy_and_chunking_changes_nothing(method, chunks, n
 def test_small_blocks_and_slabs_change_nothing(monkeypatch):
     forecast, observed = ensemble(starts=30, stations=4)
     expected = whole_path(METHODS[0], forecast, observed)
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 9000)
+    monkeypatch.setattr(chunking, "BLOCK_BYTES", 3600)
     monkeypatch.setattr(blocks, "SLAB_BYTES", 300)
     lazy = whole_path(METHODS[0], forecast.chunk(), observed)
     assert lazy["status"].data.npartitions > 1

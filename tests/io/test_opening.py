@@ -11,7 +11,7 @@ import gridpost as gp
 from gridpost.core.errors import InputError, ReadError
 from gridpost.core.provenance import provenance_of
 from gridpost.io import archives
-from gridpost.io.description import VariableDescription, describe
+from gridpost.io.description import Conversion, describe
 from gridpost.io.gridded.grib.messages import GribReader
 from tests.io.writers import PATTERN, cmip, corner, message, old_message, rain, wrfout, write
 
@@ -155,10 +155,8 @@ def test_describe_says_what_is_converted_without_reading_values(tmp_path, monkey
     assert (found.format, found.needs) == ("GRIB", ())
     assert found.grid == "regular, 3 x 4, lat 50 to 52, lon 10 to 13"
     assert found.variables == (
-        VariableDescription("t2m", "K", "tas", "degC", "an instant", "K to degC"),
-        VariableDescription(
-            "tp", "m", "pr", "mm", "6 hours", "running totals differenced; m to mm"
-        ),
+        Conversion("t2m", "K", "tas", "degC", "an instant", "K to degC"),
+        Conversion("tp", "m", "pr", "mm", "6 hours", "running totals differenced; m to mm"),
     )
 
 

@@ -10,7 +10,7 @@ MISTAKES = [
     ('variable = "tas"', 'variable = "tas"\nleads = ["96h"]', "leads: the forecast has no lead"),
     ('variable = "tas"', 'variable = "tas"\nleads = [48]', "leads[1]: 48 is not a length of time"),
     ('variable = "tas"', 'variable = "tas"\nmode = "apply"', "fit: this key is required"),
-    ('variable = "tas"', 'variable = "tas"\nmode = "fit"', "training: mode 'fit' does not use"),
+    ('variable = "tas"', 'variable = "tas"\nfit = "a.zarr"', "fit: mode 'backtest' does not use"),
     ("[observations]", "[observation]", "observation: this key is not known. Did you mean"),
     ('"observations.csv"', '"nowhere.csv"', "observations: "),
     ('"observations.csv"', "3", "observations.files: expected text in quotes, but found 3"),

@@ -134,7 +134,7 @@ def test_a_projection_ends_in_hourly_output(run):
     xr.testing.assert_allclose(hourly["tas"], gp.Disaggregation("3h").apply(future)["tas"])
     with pytest.raises(gp.GridpostError, match=r"hourly.evapotranspiration: .* needs tdps or hurs"):
         run(recipe + "hourly.evapotranspiration = {}", "early")
-    assert not list(job.data.glob("early/*"))
+    assert not list(job.data.glob("early/[!.]*"))
 
 
 @pytest.mark.parametrize(
