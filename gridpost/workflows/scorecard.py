@@ -61,8 +61,9 @@ def score_all(job: Job, comparison: Comparison, settings: Verify) -> Scorecard:
         histograms[label] = histogram(forecast, truth)
         reliability[label] = gp.scores.reliability_table(chances, truth, events)
     climate = _climatology(comparison, events, settings.fair)
+    # In the very tiles of the observations, or the sums below could not go tile by tile.
     singles, histograms, reliability, climate = job.kept(
-        "cases", (singles, histograms, reliability, climate), case_tiles(truth)
+        "cases", (singles, histograms, reliability, climate), case_tiles(comparison.paired)
     )
     crps = {label: cases.means["crps"] for label, cases in singles.items()}
     raw_of = {each.label: each.raw_label for each in comparison.candidates}
