@@ -180,7 +180,8 @@ def _no_overlap(wanted: np.ndarray, have: np.ndarray) -> str:
     remedy = (
         "Use periods that overlap."
         if apart
-        else "The periods overlap but the hours differ: check the time zone, and where days begin."
+        else "The periods overlap but the hours differ: check the time zone (utc_offset, for a "
+        "table), and where days begin."
     )
     return (
         f"No observation matches a forecast. The forecasts are for {times.format_span(wanted)}, "

@@ -100,6 +100,11 @@ class ForecastInputs:
     def _ensemble(self, key: str, source: System, dataset: xr.Dataset) -> Ensemble:
         members = as_members(_first(dataset))
         if key == "forecast" and self.observed is not None and self.recipe.mode != "apply":
+            if "station" in set(self.observed.dims) - set(members.dims) and space_dims(members):
+                raise RecipeError(
+                    "stations: the forecast is on a grid and the observations are at stations. "
+                    "Add a [stations] table, with a file of their ids, lat and lon."
+                )
             with blaming("observations"):
                 gp.pair(members, self.observed)
         predictors = {}

@@ -14,7 +14,7 @@ from gridpost.core.errors import WriteError
 from gridpost.io.locations import is_remote
 from gridpost.workflows.keeping import variables_in
 
-# Both are rounded up from the runs in docs/performance.md.
+# Both are rounded up from the peaks of single workers in benchmarks/bench_batch.py.
 _PROCESS_BYTES = 600 * 2**20
 _COPIES_OF_A_CHUNK = 12
 

@@ -15,6 +15,7 @@ MISTAKES = [
     ('"observations.csv"', '"nowhere.csv"', "observations: "),
     ('"observations.csv"', "3", "observations.files: expected text in quotes, but found 3"),
     ('units = "degC"', 'units = "mm"', "observations: "),
+    ('[stations]\nfiles = "stations.csv"\ninterpolation', "#", "Add a [stations] table"),
     ('"bilinear"', '"cubic"', "stations.interpolation: input should be 'bilinear'"),
     ('name = "EMOS"', 'name = "EMSO"', "name: 'EMSO' is not known. Did you mean 'EMOS'?"),
     ('family = "normal"', 'family = "gauss"', "method.family: family='gauss' is not known"),
