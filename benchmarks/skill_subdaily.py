@@ -139,6 +139,7 @@ TABLES = {
     "Humidity, % / dew point, °C": {
         "Default, no fit": humidity("auto", "auto", fit=False),
         "`hum1`": humidity("hum1"),
+        "`hum1_noon`": humidity("hum1_noon"),
         "`hum2`, extremes only": humidity("hum2", keep_means=False),
         "`hum2`, with the mean dew point": humidity("hum2"),
         "`hum3`, fitted": humidity("hum3"),
@@ -160,7 +161,7 @@ TABLES = {
         "From the total: MELODIST `pot_rad`": needing("rsds", lambda p: p.radiation("pot_rad")),
         **{
             f"From sunshine: `{m}`": radiation(m, "sund")
-            for m in ("yang", "yang_hourly", "angstrom")
+            for m in ("yang", "yang_hourly", "yang_monthly", "angstrom")
         },
         "From sunshine: MELODIST, default / fitted": needing(
             "sund", lambda p: [p.radiation("pot_rad_via_ssd", fit) for fit in (False, True)]

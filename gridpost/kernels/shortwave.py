@@ -6,6 +6,7 @@ import numpy as np
 
 from gridpost.kernels.clear_sky import TABLE_STEPS, tabulate, transmittances
 from gridpost.kernels.jit import kernel, vector_kernel
+from gridpost.kernels.quality import of_month
 
 # The rows of a cell's `days`. ANGLE is the hour angle at the day's start. TOTAL is the 24-hour
 # mean radiation to spread, or NaN to take it from SUNSHINE.
@@ -35,8 +36,8 @@ def _clear_day(
 @kernel
 def _sunny_shares(
     day: np.ndarray, angles: np.ndarray, is_bell: bool, threshold: float, fine: np.ndarray
-) -> float:
-    """Revfeim's dome or bell over the steps whose beam passes `threshold`. Returns n / Ns."""
+) -> tuple[float, float]:
+    """Revfeim's dome or bell over the steps whose beam passes `threshold`; n / Ns, and Ns."""
     count, lit, possible = angles.size, 0, 0
     for at in range(count):
         lit += fine[_BEAM, at] >= 0
@@ -58,12 +59,12 @@ def _sunny_shares(
             fine[_SUNNY, at] = min(fine[_SUNNY, at] * share * possible / total, 1.0)
         elif fine[_BEAM, at] >= 0:
             fine[_SUNNY, at] = spare
-    return share
+    return share, 24 * possible / count
 
 
 @kernel
 def _cloud(fine: np.ndarray, group: int, share: float, threshold: float) -> float:
-    """Dim each group of steps by Yang's hourly factor. Returns his daily radiation."""
+    """Dim each group of steps by Yang's hourly factor. Returns the mean before that."""
     clear = 0.0
     for first in range(0, fine.shape[1], group):
         sunny, possible = 0.0, 0
@@ -74,7 +75,7 @@ def _cloud(fine: np.ndarray, group: int, share: float, threshold: float) -> floa
         for at in range(first, first + group):
             clear += fine[_CLEAR, at]
             fine[_CLEAR, at] *= 0.4435 + r * (0.3976 + 0.1589 * r) if r > 0 else 0.2560
-    return (0.2505 + share * (1.1468 - 0.3974 * share)) * clear / fine.shape[1]
+    return clear / fine.shape[1]
 
 
 @vector_kernel
@@ -98,9 +99,10 @@ def shortwave(
     steps: int,
     is_bell: bool,
     needs_beam: bool,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Mean radiation in W m-2 and the sunny share of each step, both as (cell, day, step).
 
+    Last come the clear-sky mean and the possible sunshine of Yang's days, as (2, cell, day).
     `days` is (cell, day, row). With `needs_beam`, the sun can shine only while the clear-sky beam
     passes 120 W m-2, and otherwise from sunrise to sunset.
     """
@@ -113,6 +115,7 @@ def shortwave(
         turns[0, at], turns[1, at] = math.cos(angles[at]), math.sin(angles[at])
     radiation = np.full((days.shape[0], days.shape[1], steps), np.nan)
     sunny = np.full(radiation.shape, np.nan)
+    clear_day = np.full((2, days.shape[0], days.shape[1]), np.nan)
     table, tabulated = np.empty((TABLE_STEPS + 2, 4)), (np.nan, np.nan)
     for cell in range(days.shape[0]):
         for index in range(days.shape[1]):
@@ -125,12 +128,26 @@ def shortwave(
                 tabulate(elevation[cell], day[TURBIDITY], table)
             _clear_day(day, table, turns, shape == EXTRATERRESTRIAL, fine)
             if has_sunshine:
-                share = _sunny_shares(day, angles, is_bell, threshold, fine)
+                share, possible = _sunny_shares(day, angles, is_bell, threshold, fine)
                 _step_means(fine[_SUNNY], sunny[cell, index])
                 if np.isnan(total):
-                    total = _cloud(fine, group, share, threshold)
+                    clear = _cloud(fine, group, share, threshold)
+                    clear_day[0, cell, index], clear_day[1, cell, index] = clear, possible
+                    total = (0.2505 + share * (1.1468 - 0.3974 * share)) * clear
             mean = _step_means(fine[_CLEAR], out)
             if shape != YANG_HOURLY:
                 for step in range(steps):
                     out[step] = out[step] * (total / mean) if mean > 0 else total
-    return radiation, sunny
+    return radiation, sunny, clear_day
+
+
+def scale_to_month(
+    radiation: np.ndarray, sunshine: np.ndarray, clear_day: np.ndarray, month: np.ndarray
+) -> None:
+    """Scale the days of each month, so that together they have Yang's monthly radiation."""
+    ours, sunny, clear, possible = (
+        of_month(values, month, False) for values in (radiation.mean(axis=2), sunshine, *clear_day)
+    )
+    r = np.minimum(sunny / np.where(possible > 0, possible, np.inf), 1)
+    monthly = (0.2777 + r * (0.8636 - 0.1413 * r)) * clear
+    radiation *= (monthly / np.where(ours > 0, ours, np.inf))[..., np.newaxis]

@@ -79,8 +79,8 @@ class Slab:
         self, temperature: np.ndarray, saturated: np.ndarray, hours: np.ndarray, count: int
     ) -> np.ndarray:
         model = self.setup.models["humidity"]
-        if model == "hum1":
-            pressure = vapour.saturation(self._waving_dew_point(hours))
+        if model in ("hum1", "hum1_noon"):
+            pressure = vapour.saturation(self._waving_dew_point(hours, model == "hum1_noon"))
         elif model == "hum2":
             pressure = saturated * self._humidity_between_extremes(temperature)
         elif model == "hum3":
@@ -128,7 +128,7 @@ class Slab:
         path = [self.sun.level, self.sun.swing, self.sun.nearness, angle]
         rows = [*path, *clear_sky.absorbers(self._water(), ozone), turbidity, total, sunshine]
         shape = shortwave.YANG_HOURLY if model == "yang_hourly" else shortwave.CLEAR_SKY
-        radiation, sunny = shortwave.shortwave(
+        radiation, sunny, clear_day = shortwave.shortwave(
             shortwave.EXTRATERRESTRIAL if model in ("extraterrestrial", "angstrom") else shape,
             np.stack(np.broadcast_arrays(*rows), axis=2),
             elevation,
@@ -136,7 +136,9 @@ class Slab:
             self.setup.models.get("sunshine") == "bell",
             self.setup.needs_beam,
         )
-        if model not in (AUTO, "yang", "yang_hourly"):
+        if model == "yang_monthly":
+            shortwave.scale_to_month(radiation, sunshine, clear_day, self.given["month"])
+        if model != AUTO and not model.startswith("yang"):
             radiation[np.isnan(total)] = np.nan
         return radiation, sunny * (steps.length / HOUR)
 
@@ -144,9 +146,7 @@ class Slab:
         """What a learned shape is added to: TM, or the dew point in lines from noon to noon."""
         if element == "temperature":
             return self.course(element, hours)
-        own, later = self._dew_point[..., np.newaxis], (hours - 12) / 24
-        before, after = (self._next(self._dew_point, days)[..., np.newaxis] for days in (-1, 1))
-        return own + np.where(later < 0, own - before, after - own) * later
+        return self._dew_point_line((hours - 12) / 24)
 
     def shape_inputs(self, element: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The features, season, days and day numbers that `learned_shape` takes."""
@@ -192,16 +192,24 @@ class Slab:
         is_there = np.roll(self.number, -days) == self.number + days
         return np.where(is_there & ~np.isnan(other), other, values)
 
-    def _waving_dew_point(self, hours: np.ndarray) -> np.ndarray:
+    def _dew_point_line(self, later: np.ndarray) -> np.ndarray:
+        """From each day's mean towards that of the day before or after, `later` days on."""
+        own = self._dew_point[..., np.newaxis]
+        before, after = (self._next(self._dew_point, days)[..., np.newaxis] for days in (-1, 1))
+        return own + np.where(later < 0, own - before, after - own) * later
+
+    def _waving_dew_point(self, hours: np.ndarray, from_noon: bool) -> np.ndarray:
         """HUM I. Without radiation or sunshine, half of the day is taken to be sunny."""
         sunshine = self.daily.get("sund", self.sun.length / 2)
         radiation = self.daily.get("rsds", sun.angstrom_radiation(sunshine, self.sun))
         is_sunny = quality.of_month(radiation, self.given["month"], False) > _SUNNY_MONTH
         t = (self.start + self.equation)[..., np.newaxis] + hours
         wave = np.sin(np.pi * ((t + 1) / np.where(is_sunny, 6, 12)[..., np.newaxis] - 0.75))
-        change = (self._next(self._dew_point) - self._dew_point)[..., np.newaxis]
         # The line runs from one day's start to the next, also where those are far from midnight.
         elapsed = hours + np.clip(t - hours, -1, 1)
+        if from_noon:
+            return self._dew_point_line((elapsed - 12) / 24) + wave / 2
+        change = (self._next(self._dew_point) - self._dew_point)[..., np.newaxis]
         return self._dew_point[..., np.newaxis] + change * elapsed / 24 + wave / 2
 
     def _humidity_between_extremes(self, temperature: np.ndarray) -> np.ndarray:

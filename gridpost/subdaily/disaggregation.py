@@ -39,7 +39,7 @@ from gridpost.subdaily.inputs import (
     run_along,
     weather_of,
 )
-from gridpost.subdaily.models import AUTO, LEARNED, NEEDS, PRODUCTS
+from gridpost.subdaily.models import AUTO, BY_MONTH, LEARNED, NEEDS, PRODUCTS
 
 _WITH_PARAMETERS = ("temperature", "humidity", "wind")
 
@@ -59,13 +59,13 @@ class Disaggregation(Method[xr.Dataset]):
         temperature: "wave1" or "wave2" (de Wit), "wcalc" (Wilkerson et al. 1983), "erbs" (Erbs
             1984), "esra" (European Solar Radiation Atlas), "tm" (Cesaraccio et al. 2001), or
             "learned", which needs a fit. "auto" is TM with the values for Abadan.
-        humidity: "hum1" (Debele et al. 2007), "hum2" (Waichler and Wigmosta 2003), "hum3" (a
-            cosine of vapour pressure) or "learned". "auto" is HUM II if `hursmin` and `hursmax`
-            are given, and otherwise HUM III.
+        humidity: "hum1" (Debele et al. 2007) or its better form "hum1_noon", "hum2" (Waichler and
+            Wigmosta 2003), "hum3" (a cosine of vapour pressure) or "learned". "auto" is HUM II if
+            `hursmin` and `hursmax` are given, and otherwise HUM III.
         wind: "green_kozek" (2003), scaled to keep the daily mean; "green_kozek_unscaled"; "flat".
         radiation: From `rsds`, the mean over 24 hours: "clear_sky" or "extraterrestrial" in
-            shape. From `sund`: "yang" (Yang et al. 2006), "yang_hourly" or "angstrom". "auto" is
-            "clear_sky", and "yang" on days that have only sunshine.
+            shape. From `sund`: "yang" (Yang et al. 2006), "yang_hourly", "yang_monthly" or
+            "angstrom". "auto" is "clear_sky", and "yang" on days that have only sunshine.
         sunshine: "dome" or "bell" (Revfeim 1997).
         parameters: "textbook" or "abadan"; or by element, either of those or values by name, as
             in `{"temperature": {"min_lag": 0.5}}`. With "auto", a model that is named has its
@@ -174,7 +174,7 @@ class Disaggregation(Method[xr.Dataset]):
             | _air(daily, days.axis),
             places | fitting.parameter_operands(setup, first, params, weather),
             dict.fromkeys(names, result_type(weather)),
-            reach=33 if self.humidity == "hum1" else 5,  # HUM I looks at the whole month
+            reach=33 if BY_MONTH.intersection(setup.models.values()) else 5,
             parts=steps.count,
         )
         result = labelled(variables, daily, days.stamps(steps, daily))

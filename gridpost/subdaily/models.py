@@ -9,6 +9,8 @@ from gridpost.kernels import diurnal
 
 AUTO, LEARNED = "auto", "learned"
 PRESETS = ("textbook", "abadan")
+FROM_SUNSHINE = ("yang", "yang_hourly", "yang_monthly", "angstrom")
+BY_MONTH = frozenset({"hum1", "hum1_noon", "yang_monthly"})  # a day depends on its whole month
 
 
 class Parameter(NamedTuple):
@@ -88,7 +90,7 @@ NEEDS: dict[str, dict[str, Needs]] = {
         (AUTO, "wave1", "wave2", "wcalc", "erbs", "esra", "tm", LEARNED), (_RANGE,)
     ),
     "humidity": {
-        **dict.fromkeys((AUTO, "hum1"), _ANY_HUMIDITY),
+        **dict.fromkeys((AUTO, "hum1", "hum1_noon"), _ANY_HUMIDITY),
         "hum2": (_EXTREMES,),
         **dict.fromkeys(("hum3", LEARNED), _ANY_HUMIDITY),
     },
@@ -96,7 +98,7 @@ NEEDS: dict[str, dict[str, Needs]] = {
     "radiation": {
         AUTO: (("rsds",), *_SUNSHINE),
         **dict.fromkeys(("clear_sky", "extraterrestrial"), (("rsds",),)),
-        **dict.fromkeys(("yang", "yang_hourly", "angstrom"), _SUNSHINE),
+        **dict.fromkeys(FROM_SUNSHINE, _SUNSHINE),
     },
     "sunshine": dict.fromkeys((AUTO, "dome", "bell"), _SUNSHINE),
 }

@@ -23,6 +23,7 @@ from gridpost.subdaily.days import gaps_of
 from gridpost.subdaily.models import (
     AUTO,
     CURVES,
+    FROM_SUNSHINE,
     LEARNED,
     NEEDS,
     PRODUCTS,
@@ -111,7 +112,7 @@ class Contest:
 
     def _losing_the_total(self) -> set[str]:
         """The models that are ranked, but never chosen unasked."""
-        from_sunshine = {"yang", "yang_hourly", "angstrom"} if "rsds" in self.daily else set()
+        from_sunshine = set(FROM_SUNSHINE) if "rsds" in self.daily else set()
         return {"green_kozek_unscaled"} | from_sunshine
 
     def _entries(self, element: str, named: str) -> Iterator[Entry]:

@@ -58,6 +58,15 @@ class Station(NamedTuple):
     def rmse(self, values):
         return float(np.sqrt(((values - self.held_back[values.name]) ** 2).mean()))
 
+    def scores(self, values):
+        return rmse_and_efficiency(values, self.held_back[values.name])
+
+
+def rmse_and_efficiency(values, observed):
+    squares = (values - observed) ** 2
+    variance = observed.where(squares.notnull()).var()
+    return float(np.sqrt(squares.mean())), float(1 - squares.mean() / variance)
+
 
 def station(folder, name):
     table = _read(folder / f"{name}_{'3h' if name == 'abadan' else '1h'}.csv", "time")

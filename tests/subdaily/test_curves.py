@@ -62,6 +62,13 @@ def test_hum1(radiation, period):
     np.testing.assert_allclose(found["tdps"], 10 + HOURS / 4 + wave, atol=1e-9)
 
 
+def test_hum1_from_noon_to_noon():
+    found = middle_day(SUMMER | {"tdps": [8, 10, 16], "rsds": [200] * 3}, humidity="hum1_noon")
+    wave = 0.5 * np.sin(np.pi * (HOURS + 1) / 6 - 3 * np.pi / 4)
+    line = np.interp(HOURS, [-12, 12, 36], [8, 10, 16])
+    np.testing.assert_allclose(found["tdps"], line + wave, atol=1e-9)
+
+
 def test_hum2_is_the_default_with_extremes():
     found = middle_day(SUMMER | {"hursmin": [20] * 3, "hursmax": [70] * 3})
     np.testing.assert_allclose(found["hurs"], 70 - 50 * ((found["tas"] - 26) / 20).clip(0, 1))
@@ -122,6 +129,25 @@ def test_radiation_against_the_formulas_without_tables(own_air):
     measured = daily.assign(rsds=("time", [200.0], {"units": "W m-2"}))
     expected = clear.reshape(24, 12).mean(axis=1) * 200 / clear.mean()
     np.testing.assert_allclose(gp.Disaggregation().apply(measured)["rsds"], expected, atol=0.02)
+
+
+def test_yangs_monthly_factor_sets_each_months_total():
+    sunshine = np.random.default_rng(0).uniform(0, 11, 61)
+    sunshine[40] = np.nan
+    daily = days({"tas": [30] * 61, "hurs": [40] * 61, "sund": sunshine}, "2021-06-01", **SOLAR)
+    monthly, by_days = (
+        by_day(gp.Disaggregation(radiation=model).apply(daily)["rsds"]).mean(axis=1)
+        for model in ("yang_monthly", "yang")
+    )
+    day = np.arange(152, 213)[:, np.newaxis]
+    sine = sine_of_height(30, day, (np.arange(2880) + 0.5) / 120)
+    clear, beam = yang(sine, day, 2.79126, clear_sky.usual_ozone(30, day), 0.1)
+    for month in (np.arange(30), np.setdiff1d(np.arange(30, 61), 40)):
+        r = sunshine[month].sum() / ((beam[month] > 120).sum() / 120)
+        expected = (0.2777 + 0.8636 * r - 0.1413 * r**2) * clear[month].mean()
+        assert monthly[month].mean() == pytest.approx(expected, rel=2e-3)
+        assert np.ptp(monthly[month] / by_days[month]) < 1e-12
+    assert np.isnan(monthly[40])
 
 
 @pytest.mark.parametrize("shape", ["dome", "bell"])

@@ -91,10 +91,12 @@ def test_model_calendars_keep_their_dates_and_seasons(calendar):
     assert abs(sunrise(calendar) - sunrise("standard")) <= 1
 
 
-@pytest.mark.parametrize("humidity", ["auto", "hum1"])
-def test_chunks_leave_no_seam_and_nothing_is_computed_early(humidity, no_compute):
+@pytest.mark.parametrize(
+    "models", [{}, {"humidity": "hum1"}, {"humidity": "hum1_noon"}, {"radiation": "yang_monthly"}]
+)
+def test_chunks_leave_no_seam_and_nothing_is_computed_early(models, no_compute):
     daily = random_days(1100, lon=[100.0, -170.0]).astype(np.float32)
-    method = gp.Disaggregation("3h", humidity=humidity)
+    method = gp.Disaggregation("3h", **models)
     with no_compute():
         lazy = method.apply(daily.chunk(time=50, station=1))
     assert max(lazy.chunksizes["time"]) == 400 * 8
