@@ -56,7 +56,7 @@ class Sampler:
             return "Drawing"
         if holds("block_writing.py _write") and self.stage_name != "Reading":
             return "Compressing and writing"
-        if holds("zarr/", "concatenate3", "dask/array/chunk.py getitem"):
+        if holds("zarr/", "chunk_files.py", "concatenate3", "dask/array/chunk.py getitem"):
             return RECHUNKING
         if not holds("execute_task", "_on_block"):
             return "Graphs, labels and the rest"

@@ -22,6 +22,7 @@ _FAMILIES = {
     "gamma": (bma_likelihood.GAMMA, families.GammaMixture),
     "gamma0": (bma_likelihood.GAMMA0, families.RootGammaMixture),
 }
+_MEMBER_SECONDS = 2e-6  # for each training case
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,6 +83,7 @@ class BMA(Calibration):
             family,
             {name: components for name in family.parameter_names if name != "sigma"},
             xr.Dataset(attrs=groups.remembered),
+            _MEMBER_SECONDS * groups.of_member.size,
         )
 
 

@@ -29,6 +29,7 @@ _FAMILIES = {
 }
 _OF_WINDOW = ("usual_error", "largest_mean_factor", "largest_variance_factor")
 _WITH_POSITIVE_MEAN = ("lognormal", "censored_shifted_gamma")
+_COEFFICIENT_SECONDS = {"normal": 3e-8, "censored_shifted_gamma": 3e-6}  # for each training case
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,6 +116,7 @@ class EMOS(Calibration):
             families.RootCensoredLogistic if self.roots else family,
             {},
             remembered.assign_attrs(groups.remembered | attrs),
+            _COEFFICIENT_SECONDS.get(self.family, 2e-7) * model.source.size,
         )
 
     def _ensemble_terms(self, given: Given, groups: Groups) -> Layout:

@@ -5,16 +5,20 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
 from gridpost.core import chunking
+from gridpost.core.tasks import KERNEL, SLOW_KERNEL, on_each_block
 
 # What a kernel gets in one call. Its copies and temporaries then stay small, and in the cache.
 SLAB_BYTES = 4 * 2**20
 # What one task may hold: a block of input, with outputs about as large, need not be split.
 _BLOCKS_IN_TASK = 2.5
+# How long one task should take at most, so that all workers share a slow kernel to its end.
+TASK_SECONDS = 3.0
 
 
 class Operand(NamedTuple):
@@ -37,6 +41,7 @@ def run_kernel(
     outputs: Sequence[Output],
     scratch_bytes: int = 0,
     in_slabs: bool = True,
+    cell_seconds: float = 0.0,
 ) -> tuple[xr.DataArray, ...]:
     """Call `kernel` on blocks of cells, lazily if any operand is lazy.
 
@@ -44,18 +49,39 @@ def run_kernel(
     of shape (cell, *core_dims), and returns the same for each output. Operands must be aligned.
     `scratch_bytes` is what the kernel needs for each cell beyond its inputs, if that is much.
     Without `in_slabs`, it gets each whole block in the memory order that the block has.
+    `cell_seconds` is a rough cost of a slow kernel, whose cells then go to all cores or workers.
     """
     ranks = [len(operand.core_dims) for operand in operands]
+    on_block = partial(_on_block, kernel, ranks, scratch_bytes if in_slabs else None)
+    is_lazy = any(operand.array.chunks is not None for operand in operands)
+    if not (is_lazy or cell_seconds):
+        return _applied(on_block, operands, outputs)
+    chunks = _cell_chunks(operands)
+    if is_lazy:
+        chunks = _within(chunks, _cells_in_memory(operands, outputs))
+    tasks = _within(chunks, int(TASK_SECONDS / cell_seconds)) if cell_seconds else chunks
+    if not is_lazy and tasks == chunks:
+        return _applied(on_block, operands, outputs)
+    sizes = [(tuple(output.sizes.values()), output.dtype) for output in outputs]
+    results = _applied(
+        partial(on_each_block, on_block, KERNEL if tasks == chunks else SLOW_KERNEL, ranks, sizes),
+        [_rechunked(operand, tasks) for operand in operands],
+        outputs,
+    )
+    if not is_lazy:
+        return dask.compute(*results)
+    return results if tasks == chunks else tuple(result.chunk(chunks) for result in results)
+
+
+def _applied(
+    function: Callable[..., Any], operands: Sequence[Operand], outputs: Sequence[Output]
+) -> tuple[xr.DataArray, ...]:
     results = xr.apply_ufunc(
-        partial(_on_block, kernel, ranks, scratch_bytes if in_slabs else None),
-        *_rechunked(operands, outputs),
+        function,
+        *(operand.array for operand in operands),
         input_core_dims=[list(operand.core_dims) for operand in operands],
         output_core_dims=[list(output.sizes) for output in outputs],
-        dask="parallelized",
-        output_dtypes=[output.dtype for output in outputs],
-        dask_gufunc_kwargs={
-            "output_sizes": {dim: size for out in outputs for dim, size in out.sizes.items()}
-        },
+        dask="allowed",
         keep_attrs="override",  # for the coordinates' sake
     )
     results = results if isinstance(results, tuple) else (results,)
@@ -122,38 +148,50 @@ def _spread(block: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.asarray(block) if block.shape == shape else np.broadcast_to(block, shape)
 
 
-def _rechunked(operands: Sequence[Operand], outputs: Sequence[Output]) -> list[xr.DataArray]:
-    """Core dimensions whole, and cells in common chunks that fit a task."""
-    if all(operand.array.chunks is None for operand in operands):
-        return [operand.array for operand in operands]
-    chunks: dict[Hashable, Any] = {}
-    # The largest operand sets the chunks, as it costs most to move.
+def _cell_chunks(operands: Sequence[Operand]) -> dict[Hashable, tuple[int, ...]]:
+    """The largest operand sets the chunks, as it costs most to move."""
+    chunks: dict[Hashable, tuple[int, ...]] = {}
     for array, core_dims in sorted(
         operands, key=lambda o: (o.array.chunks is None, -o.array.nbytes)
     ):
         for dim in array.dims:
             if dim not in core_dims:
                 chunks.setdefault(dim, array.variable.chunksizes.get(dim, (array.sizes[dim],)))
+    return chunks
+
+
+def _cells_in_memory(operands: Sequence[Operand], outputs: Sequence[Output]) -> int:
+    """How many one task can hold."""
     cell_bytes = sum(
         math.prod(array.sizes[dim] for dim in core_dims) * array.dtype.itemsize
         for array, core_dims in operands
     ) + sum(math.prod(out.sizes.values()) * np.dtype(out.dtype).itemsize for out in outputs)
-    room = max(1, int(_BLOCKS_IN_TASK * chunking.BLOCK_BYTES / cell_bytes))
-    for dim in reversed(chunks):
-        longest = max(chunks[dim])
+    return int(_BLOCKS_IN_TASK * chunking.BLOCK_BYTES / cell_bytes)
+
+
+def _within(
+    chunks: Mapping[Hashable, tuple[int, ...]], room: int
+) -> dict[Hashable, tuple[int, ...]]:
+    """The chunks, cut so that none has more than `room` cells."""
+    cut = dict(chunks)
+    for dim in reversed(cut):
+        longest = max(cut[dim])
         if longest > room:
-            chunks[dim] = _split(chunks[dim], room)
+            cut[dim] = _split(cut[dim], room)
         room = max(1, room // longest)
-    results = []
-    for array, core_dims in operands:
-        wanted = tuple(-1 if dim in core_dims else chunks[dim] for dim in array.dims)
-        data = (
-            array.variable.chunk(dict(zip(array.dims, wanted, strict=True))).data
-            if array.chunks is None
-            else chunking.rechunked(array.data, wanted)
-        )
-        results.append(array.copy(deep=False, data=data))
-    return results
+    return cut
+
+
+def _rechunked(operand: Operand, chunks: Mapping[Hashable, tuple[int, ...]]) -> Operand:
+    """With its core dimensions whole, and its cells in these chunks."""
+    array, core_dims = operand
+    wanted = tuple(-1 if dim in core_dims else chunks[dim] for dim in array.dims)
+    data = (
+        array.variable.chunk(dict(zip(array.dims, wanted, strict=True))).data
+        if array.chunks is None
+        else chunking.rechunked(array.data, wanted)
+    )
+    return Operand(array.copy(deep=False, data=data), core_dims)
 
 
 def _split(sizes: tuple[int, ...], room: int) -> tuple[int, ...]:

@@ -66,6 +66,7 @@ class Plan(NamedTuple):
     family: type[Distribution]
     parameter_sizes: Mapping[str, Mapping[str, int]]  # of the parameters that are vectors
     remembered: xr.Dataset  # what a fit keeps beside its coefficients
+    case_seconds: float  # roughly what each training case costs a fit
 
 
 class Calibration(Method[Distribution]):
@@ -170,6 +171,7 @@ class Calibration(Method[Distribution]):
                 Output(fits, np.int32),
                 Output(fits, np.int8),
             ],
+            cell_seconds=plan.case_seconds * windows.training_starts * predictors.sizes[PLACE],
         )
         coefficients, count, status = map(pooling.scatter, results)
         params = _named(coefficients, plan.coefficients)

@@ -43,6 +43,12 @@ class Windows(NamedTuple):
         leads, starts = timeline.observed_by.shape
         return cls(np.tile([0, starts], (leads, 1, 1, 1)), np.zeros(starts, int))
 
+    @property
+    def training_starts(self) -> int:
+        """About how many starts the fits of one lead train on, all together."""
+        known = np.diff(self.ranges[0]).sum(axis=(1, 2))
+        return int(known[known >= self.minimum].clip(max=self.latest or None).sum())
+
 
 class Training(Description, ABC):
     """A rule that picks the training cases of each forecast."""

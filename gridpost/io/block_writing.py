@@ -4,7 +4,6 @@ A chunk's file appears at once and whole. So the files say which blocks are done
 was cut off goes on from there.
 """
 
-import itertools
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 from dask.typing import Key
 
+from gridpost.io.chunk_files import Region, chunks_in, write_region
 from gridpost.io.locations import address, files_in
 
 
@@ -57,7 +57,7 @@ def _tasks(write: Write) -> da.Array | None:
     regions = da.core.slices_from_chunks(values.chunks)
     for index, own in zip(np.ndindex(values.numblocks), regions, strict=True):
         region = tuple(slice(r.start + at, r.stop + at) for r, at in zip(own, offset, strict=True))
-        if not done.issuperset(_chunk_files(region, target.chunks)):
+        if not done.issuperset(file for file, _, _ in chunks_in(region, target.chunks)):
             key = (name, len(layer))
             layer[key] = Task(key, _write, target, region, TaskRef((values.name, *index)))
     if not layer or not values.size:
@@ -72,11 +72,6 @@ def _aligned(sizes: tuple[int, ...], stored: int, offset: int) -> tuple[int, ...
     return tuple(np.diff(np.unique([0, *ends.clip(0), sum(sizes)])).tolist()) or sizes
 
 
-def _chunk_files(region: tuple[slice, ...], chunks: tuple[int, ...]) -> list[str]:
-    spans = [range(r.start // c, -(-r.stop // c)) for r, c in zip(region, chunks, strict=True)]
-    return ["/".join(["c", *map(str, index)]) for index in itertools.product(*spans)]
-
-
-def _write(target: zarr.Array, region: tuple[slice, ...], block: np.ndarray) -> np.ndarray:
-    target[region] = block
+def _write(target: zarr.Array, region: Region, block: np.ndarray) -> np.ndarray:
+    write_region(target, region, block)
     return np.ones(1, bool)

@@ -19,6 +19,7 @@ from dask.task_spec import Task
 from gridpost.core import chunking
 from gridpost.core.chunking import Chunks, Transposition, aliases, even_size
 from gridpost.io.block_writing import Write, open_array, write_blocks
+from gridpost.io.chunk_files import read_region
 from gridpost.io.locations import address
 
 # Pieces that would be a smaller share of a block cost more than a second pass does.
@@ -74,14 +75,10 @@ def _reading(folder: Path, chunks: Chunks) -> da.Array:
     name = f"staged-{da.core.tokenize(address(folder), chunks)}"
     regions = zip(np.ndindex(*map(len, chunks)), da.core.slices_from_chunks(chunks), strict=True)
     layer = {
-        (name, *at): Task((name, *at), _read, source, region, _data_producer=True)
+        (name, *at): Task((name, *at), read_region, source, region, _data_producer=True)
         for at, region in regions
     }
     return da.Array(layer, name, chunks, source.dtype)
-
-
-def _read(source: zarr.Array, region: tuple[slice, ...]) -> np.ndarray:
-    return np.asarray(source[region])
 
 
 def _without_transpositions(arrays: list[da.Array], scratch: Path) -> list[da.Array]:

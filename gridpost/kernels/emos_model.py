@@ -40,17 +40,19 @@ def needs_window(model: Model) -> bool:
     return has_factors(model) or bool(model.is_error.any())
 
 
+@inlined
+def _sums_of(edges: tuple[int, ...], parameter: int) -> tuple[int, int, int]:
+    """Where a parameter's terms start, where those of its exponential do, and where they end."""
+    return edges[2 * parameter], edges[2 * parameter + 1], edges[2 * parameter + 2]
+
+
 @vector_kernel
 def set_parameters(
     edges: tuple[int, ...], design: np.ndarray, count: int, point: np.ndarray, terms: np.ndarray
 ) -> None:
     """Fill the first rows of `terms`, from `design` of shape (coefficient, case)."""
     for parameter in range(2):
-        first, middle, stop = (
-            edges[2 * parameter],
-            edges[2 * parameter + 1],
-            edges[2 * parameter + 2],
-        )
+        first, middle, stop = _sums_of(edges, parameter)
         _combine(design, count, point, first, middle, terms, parameter)
         if middle < stop:
             _combine(design, count, point, middle, stop, terms, FACTOR + parameter)
@@ -115,11 +117,7 @@ def differentiate_with_factors(
     hessian: np.ndarray,
 ) -> None:
     for parameter in range(2):
-        first, middle, stop = (
-            edges[2 * parameter],
-            edges[2 * parameter + 1],
-            edges[2 * parameter + 2],
-        )
+        first, middle, stop = _sums_of(edges, parameter)
         for i in range(first, stop):
             row = FACTOR + parameter if i < middle else parameter
             for case in range(count):

@@ -6,6 +6,12 @@ from gridpost.kernels import empirical
 from gridpost.kernels.jit import kernel
 
 
+def pooled_quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """(cell, level), from values (cell, step, member)."""
+    sample = values.reshape(len(values), -1)
+    return empirical.quantiles(levels[np.newaxis], sample).astype(values.dtype)
+
+
 def grouped_quantiles(
     values: np.ndarray, group: np.ndarray, groups: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
@@ -14,10 +20,7 @@ def grouped_quantiles(
     for position, label in enumerate(groups):
         steps = (group == label).any(axis=0)
         sample = np.where((group[:, steps] == label)[..., np.newaxis], values[:, steps], np.nan)
-        sample = (
-            sample.reshape(len(values), -1) if steps.any() else np.full((len(values), 1), np.nan)
-        )
-        result[:, position] = empirical.quantiles(levels[np.newaxis], sample)
+        result[:, position] = pooled_quantiles(sample, levels) if steps.any() else np.nan
     return result
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -55,19 +56,17 @@ def quantile_quantile(
     Example:
         >>> figure = gp.plot.quantile_quantile({"raw": model}, observed)
     """
-    seen = series_quantiles(observed, _LEVELS).compute()
+    seen, points = series_quantiles(observed, _LEVELS), {}
+    for label, values in style.named(series).items():
+        values = in_units_of(values, observed.attrs.get("units"), label or "series", "observed")
+        both = xr.Dataset({"x": seen, "y": series_quantiles(values, _LEVELS).where(seen.notnull())})
+        points[label] = both.mean([dim for dim in both.dims if dim != "quantile"])
+    points, middle = dask.compute(points, seen.mean())
     with style.drawing(ax, (4.8, 4.6)) as ax:
-        for (label, values), line in zip(
-            style.named(series).items(), style.line_styles(), strict=False
-        ):
-            values = in_units_of(values, observed.attrs.get("units"), label or "series", "observed")
-            both = xr.Dataset(
-                {"x": seen, "y": series_quantiles(values, _LEVELS).where(seen.notnull())}
-            )
-            both = both.mean([dim for dim in both.dims if dim != "quantile"]).compute()
+        for (label, both), line in zip(points.items(), style.line_styles(), strict=False):
             line.update(markersize=3, linewidth=0.8)
             ax.plot(both["x"], both["y"], label=label, **line)
-        ax.axline((seen.mean().item(),) * 2, slope=1, color="black", linewidth=0.8, zorder=1)
+        ax.axline((middle.item(),) * 2, slope=1, color="black", linewidth=0.8, zorder=1)
         ax.set(xlabel=style.axis_label(seen, "Observed"), ylabel=style.axis_label(seen, "Model"))
         ax.legend(loc="upper left")
     return style.figure_of(ax)

@@ -19,7 +19,7 @@ from gridpost.core.sets import SEASONS
 from gridpost.core.times import DAY, MONTH_NAMES
 from gridpost.core.units import in_units_of, is_rate
 from gridpost.core.variables import STANDARD_VARIABLES
-from gridpost.kernels.order_statistics import grouped_quantiles
+from gridpost.kernels.order_statistics import pooled_quantiles
 from gridpost.scores.deterministic import correlation, mean_error, nash_sutcliffe, rmse
 from gridpost.scores.reduction import Dims, Reduction, ratio
 from gridpost.scores.significance import t_test
@@ -123,18 +123,13 @@ def climate_scores(
 def series_quantiles(series: xr.DataArray, levels: np.ndarray) -> xr.DataArray:
     """Over time and members, along `quantile`."""
     members = as_members(series)
-    one_group = xr.DataArray(np.zeros(members.sizes["time"], int), dims="time")
     (quantiles,) = run_kernel(
-        partial(grouped_quantiles, groups=np.zeros(1, int), levels=levels),
-        [Operand(members, ["time", "member"]), Operand(one_group, ["time"])],
-        [Output({"group": 1, "quantile": levels.size}, members.dtype)],
+        partial(pooled_quantiles, levels=levels),
+        [Operand(members, ["time", "member"])],
+        [Output({"quantile": levels.size}, members.dtype)],
     )
-    return (
-        quantiles.isel(group=0)
-        .assign_coords(quantile=levels)
-        .rename(series.name)
-        .assign_attrs(_label_attrs(series))
-    )
+    quantiles = quantiles.assign_coords(quantile=levels).rename(series.name)
+    return quantiles.assign_attrs(_label_attrs(series))
 
 
 def is_total(series: xr.DataArray) -> bool:

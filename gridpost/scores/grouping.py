@@ -1,6 +1,7 @@
 """Groups of cases: by zone, month, season, year or any other label."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,15 @@ from gridpost.core.matching import Names, match_labels
 from gridpost.core.model import in_memory
 from gridpost.core.sets import SEASONS
 
+
+@dataclass(frozen=True)
+class WithTotal:
+    """Group by `key` along `dim`, with one more group at the end that has every case."""
+
+    key: str
+    dim: str
+
+
 GroupBy = str | xr.DataArray | Iterable[str | xr.DataArray] | None
 
 
@@ -21,14 +31,22 @@ def group_keys(group_by: GroupBy) -> list[str | xr.DataArray]:
     return list(group_by or [])
 
 
-def membership(key: str | xr.DataArray, cases: xr.DataArray) -> xr.DataArray:
+def membership(key: str | xr.DataArray | WithTotal, cases: xr.DataArray) -> xr.DataArray:
     """1 where a case belongs to a group and 0 elsewhere, with the groups along a new dimension."""
-    labels = in_memory(_labels(key, cases))
+    if isinstance(key, WithTotal):
+        groups = _membership(_labels(key.key, cases).rename(key.dim), cases)
+        return xr.concat([groups, xr.ones_like(groups.isel({key.dim: [0]}))], key.dim)
+    groups = _membership(_labels(key, cases), cases)
+    if isinstance(key, str) and key == "season" and key not in cases.coords:
+        return groups.assign_coords(season=np.array(SEASONS)[groups["season"]])
+    return groups
+
+
+def _membership(labels: xr.DataArray, cases: xr.DataArray) -> xr.DataArray:
+    labels = in_memory(labels)
     if labels.name in cases.dims:
         raise InputError(f"group_by labels must not be named like the dimension {labels.name!r}.")
     codes, groups = pd.factorize(labels.values.ravel(), sort=True)
-    if isinstance(key, str) and key == "season" and key not in cases.coords:
-        groups = np.array(SEASONS)[groups]
     member = codes.reshape(*labels.shape, 1) == np.arange(len(groups))
     return xr.DataArray(member.astype(float), {labels.name: groups}, (*labels.dims, labels.name))
 

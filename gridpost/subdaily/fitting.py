@@ -24,6 +24,7 @@ from gridpost.subdaily.inputs import Arrays, bare, run_named
 from gridpost.subdaily.models import CURVES, LEARNED, curve_name
 
 FEWEST_VALUES = 100
+_RECORD_SECONDS = 2e-5  # roughly what each recorded value costs a swarm
 _NAMES = Names("records", "daily")
 _SEASON_TERMS = ["constant", "cosine", "sine"]
 _NEEDS = {"temperature": "tas", "humidity": "tdps, or hurs with tas", "wind": "sfcWind"}
@@ -114,7 +115,8 @@ def fit_curves(
     outputs |= {f"{e}_shape": Output(_shape_sizes(e, len(f)), float) for e, f in features.items()}
     kernel = partial(_fit_slab, setup, slots, np.uint64(seed))
     scratch = 100 * max(s.position.size for s in slots.values()) + 2**23 * bool(features)
-    found = run_named(kernel, operands | dict(constants), outputs, scratch)
+    seconds = _RECORD_SECONDS * sum(s.position.size for s in slots.values())
+    found = run_named(kernel, operands | dict(constants), outputs, scratch, seconds)
     return with_coords_of(_as_params(setup, first, list(sources), features, found), cells)
 
 

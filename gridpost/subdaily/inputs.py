@@ -121,11 +121,18 @@ def run_named(
     operands: Mapping[str, Operand],
     outputs: Mapping[str, Output],
     scratch_bytes: int,
+    cell_seconds: float = 0.0,
 ) -> dict[str, xr.DataArray]:
     """`run_kernel` for a kernel that takes and returns its arrays by name."""
     types = {name: output.dtype for name, output in outputs.items()}
     call = partial(_by_name, kernel, list(operands), types)
-    results = run_kernel(call, list(operands.values()), list(outputs.values()), scratch_bytes)
+    results = run_kernel(
+        call,
+        list(operands.values()),
+        list(outputs.values()),
+        scratch_bytes,
+        cell_seconds=cell_seconds,
+    )
     return dict(zip(outputs, results, strict=True))
 
 

@@ -60,6 +60,7 @@ class Comparison:
     truth: xr.DataArray  # `paired`, in the period and where every forecast has a value
     zone: str | None  # the coordinate that holds the zones
     sample: Sample
+    is_scored: xr.DataArray  # along `init` and `lead`, in memory: whether any place is
 
     @classmethod
     def of(
@@ -79,7 +80,9 @@ class Comparison:
         valid += [each.raw.notnull().any("member").variable for each in candidates]
         truth = paired.where(reduce(and_, valid, in_period.variable))
         paired, truth = job.kept("truth", (paired, truth), case_tiles(truth))
-        if not truth.notnull().any():
+        places = [dim for dim in truth.dims if dim not in ("init", "lead")]
+        is_scored = truth.notnull().any(places).transpose("init", "lead").compute()
+        if not is_scored.any():
             raise RecipeError(
                 "verify: no case has both a post-processed forecast and an observation. The "
                 f"forecasts are for {format_span(raw['valid_time'].values)}: check the period, "
@@ -89,11 +92,10 @@ class Comparison:
         if zone is None and "zones" in settings.model_fields_set:
             known = [name for name, coord in truth.coords.items() if coord.dims == ("station",)]
             raise RecipeError(f"verify.zones: no column {settings.zones!r} among {listing(known)}.")
-        return cls(candidates, observed, paired, in_period, truth, zone, sample)
+        return cls(candidates, observed, paired, in_period, truth, zone, sample, is_scored)
 
     def scored_starts(self) -> np.ndarray:
-        others = [dim for dim in self.truth.dims if dim != "init"]
-        return self.truth["init"].values[self.truth.notnull().any(others).values]
+        return self.is_scored["init"].values[self.is_scored.any("lead").values]
 
     def trimmed(self) -> Self:
         """Without the starts before the first scored one and after the last, which cost time."""

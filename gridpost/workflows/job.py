@@ -26,6 +26,11 @@ Stage = Callable[[str], AbstractContextManager[Any]]
 
 # Data below this size is held in memory, as several stages use it.
 HELD_BYTES = 2**25
+_DASK_SETTINGS = {
+    "array_optimize": tile_fusion.optimize,
+    # What is held in memory goes to the workers on purpose, for a slow fit.
+    "distributed.admin.large-graph-warning-threshold": 4 * HELD_BYTES,
+}
 
 
 class _DryRunEnds(Exception):
@@ -75,7 +80,7 @@ class Job:
             )
             if self.scheduler is not None and not self.dry_run:
                 stack.enter_context(self.scheduler.active())
-            stack.enter_context(dask.config.set(array_optimize=tile_fusion.optimize))
+            stack.enter_context(dask.config.set(_DASK_SETTINGS))
             try:
                 yield
             except _DryRunEnds:

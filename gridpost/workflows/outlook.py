@@ -54,8 +54,9 @@ def publish(
             return
         valid = as_distribution(candidate.result).mean().notnull()
         # The latest start of those with the most leads, as an archive's last ones often lack some.
-        leads = valid.any([dim for dim in valid.dims if dim not in ("init", "lead")]).sum("lead")
-        latest = valid["init"].values[leads.values == leads.values.max()].max()
+        places = [dim for dim in valid.dims if dim not in ("init", "lead")]
+        leads = valid.any(places).sum("lead").values
+        latest = valid["init"].values[leads == leads.max()].max()
         if prefix or recipe.mode == "apply":
             _summarise(job.report, candidate, latest)
         _draw_meteograms(job.report, candidate, latest)

@@ -72,8 +72,9 @@ def run_projection(recipe: ProjectionRecipe, job: Job) -> None:
     with job.stage("Summarising"):
         change = job.store(_changes(runs, corrected), "change.zarr")
         job.store(_ensemble(corrected), "ensemble.zarr")
-        projection_report.tell_change(job.report, recipe, change)
-        projection_report.draw_change(job.report, recipe, change, job.outline(recipe.outline))
+        signals = {n: projection_report.regional_signals(change, n) for n in recipe.variables}
+        projection_report.tell_change(job.report, recipe, signals)
+        projection_report.draw_change(job.report, change, signals, job.outline(recipe.outline))
 
 
 def _read(recipe: ProjectionRecipe, job: Job) -> tuple[xr.Dataset, list[Run]]:
@@ -139,7 +140,8 @@ def _choose(
     for number, (model, baseline) in enumerate(models.items()):
         raw = baseline[list(family)]
         results = {c.label: _backtest(c, raw, truth, recipe) for c in choices.values()}
-        results = job.kept(f"tested-{recipe.families().index(family)}-{number}", results)
+        name = f"{recipe.families().index(family)}-{number}"
+        results = job.kept(f"tested-{name}", results)
         first = next(iter(results.values()))[family[0]]
         has_values = first.notnull().any([dim for dim in first.dims if dim != "time"]).values
         years = np.intersect1d(first["time"].dt.year[has_values], truth["time"].dt.year)
@@ -147,10 +149,12 @@ def _choose(
             raise RecipeError(
                 f"model: {model} has no corrected {family[0]} in the held-back years."
             )
-        tested[model] = {
+        held_back = {
             label: series.sel(time=slice(f"{years[0]:04}", f"{years[-1]:04}"))
             for label, series in ({"observed": truth, "raw": raw} | results).items()
         }
+        # Kept apart, as each score and figure would otherwise read all the years again.
+        tested[model] = job.kept(f"held-back-{name}", held_back)
     ranking = _ranking(tested, family)
     best = list(
         ranking.drop(index="raw", level="forecast")

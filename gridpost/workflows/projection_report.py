@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -36,9 +37,7 @@ def area_weights(data: xr.DataArray | xr.Dataset) -> xr.DataArray | None:
 
 def over_places(data: Data) -> Data:
     weights, dims = area_weights(data), space_dims(data)
-    return (
-        (data if weights is None else data.weighted(weights)).mean(dims, keep_attrs=True).compute()
-    )
+    return (data if weights is None else data.weighted(weights)).mean(dims, keep_attrs=True)
 
 
 def tell_ranking(
@@ -66,11 +65,9 @@ def tell_ranking(
         corrected = sum(series[label][name] for label in best) / len(best)
         runs = {"raw": series["raw"][name], "corrected": corrected}
         observed = series["observed"][name]
-        seen = {k: v.where(observed.notnull().any("time")) for k, v in runs.items()}
-        cycles = {
-            label: over_places(gp.annual_cycle(values))
-            for label, values in {"observed": observed, **seen}.items()
-        }
+        cycles = {k: gp.annual_cycle(v) for k, v in {"observed": observed, **runs}.items()}
+        is_seen = cycles["observed"].notnull().any("month")
+        (cycles,) = dask.compute({k: over_places(v.where(is_seen)) for k, v in cycles.items()})
         observed_mean = cycles["observed"].mean(keep_attrs=True).rename(name)
         note_suspect_units(report, cycles["raw"].mean().item(), observed_mean)
         caption = f"{model} on the held-back years {span}, averaged over places."
@@ -81,10 +78,11 @@ def tell_ranking(
             gp.plot.quantile_quantile(runs, observed, ax=axes[1])
 
 
-def tell_change(report: Report, recipe: ProjectionRecipe, change: xr.Dataset) -> None:
+def tell_change(
+    report: Report, recipe: ProjectionRecipe, regional: Mapping[str, xr.Dataset]
+) -> None:
     answers, tables, columns = [], {}, {}
-    for name in recipe.variables:
-        signals = _regional_signals(change, name)
+    for name, signals in regional.items():
         units = {key: signal.attrs.get("units") for key, signal in signals.items()}
         rows = (
             signals.to_dataframe()
@@ -116,7 +114,7 @@ def tell_change(report: Report, recipe: ProjectionRecipe, change: xr.Dataset) ->
         tables[title] = moved.to_dataframe().dropna().reset_index()
     (first, last), (start, end) = recipe.baseline, recipe.future
     report.answer = f"From {first}-{last} to {start}-{end}, {'; '.join(answers)}."
-    count = change.sizes["model"]
+    count = signals.sizes["model"]
     report.evidence.insert(
         0,
         f"Annual means over all places and {count} models, with their range in brackets."
@@ -128,10 +126,9 @@ def tell_change(report: Report, recipe: ProjectionRecipe, change: xr.Dataset) ->
 
 
 def draw_change(
-    report: Report, recipe: ProjectionRecipe, change: xr.Dataset, outline: Path | None
+    report: Report, change: xr.Dataset, regional: Mapping[str, xr.Dataset], outline: Path | None
 ) -> None:
-    for name in recipe.variables:
-        signals = _regional_signals(change, name)
+    for name, signals in regional.items():
         key = _headline(signals)
         with report.figure(f"Change in {name} by month", "Averaged over places.", (8.0, 3.8)) as (
             ax,
@@ -153,13 +150,15 @@ def draw_change(
                     set_title(ax, str(field["scenario"].item()))
 
 
-def _regional_signals(change: xr.Dataset, name: str) -> xr.Dataset:
+def regional_signals(change: xr.Dataset, name: str) -> xr.Dataset:
     """Means over the places that were corrected. Per cents are those of the regional totals."""
     keys = ["baseline", "change", "raw_baseline", "raw_change"]
     fields = change[[f"{name}_{key}" for key in keys]].rename(
         {f"{name}_{key}": key for key in keys}
     )
-    signals = over_places(fields.where(fields["change"].notnull())).reset_coords(drop=True)
+    signals = (
+        over_places(fields.where(fields["change"].notnull())).reset_coords(drop=True).compute()
+    )
     if f"{name}_percent_change" in change:
         for raw in ("", "raw_"):
             percent = 100 * signals[f"{raw}change"] / signals[f"{raw}baseline"]

@@ -10,11 +10,15 @@ import dask
 import dask.system
 from dask.utils import format_bytes, parse_bytes
 
+from gridpost.core.blocks import SLAB_BYTES
 from gridpost.core.errors import ClusterError, InputError
 
 LOOPBACK = "127.0.0.1"
 _LEAST_MEMORY = 2**29
 _CONNECT_SECONDS = 20
+# dask has its workers return all freed memory at once, so that each slab of a kernel would wait
+# for fresh pages. With these limits slabs reuse theirs, and whole tiles still go back.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 3 * SLAB_BYTES, "MALLOC_TRIM_THRESHOLD_": 16 * SLAB_BYTES}
 
 
 class Scheduler(NamedTuple):
@@ -79,17 +83,21 @@ class Scheduler(NamedTuple):
 
         # Each process also serves HTTP, which must not be open to the network either.
         private = f"{LOOPBACK}:0"
-        cluster = LocalCluster(
-            n_workers=self.worker_count,
-            threads_per_worker=1,
-            memory_limit=self.memory or "auto",
-            host=LOOPBACK,
-            dashboard_address=private,
-            worker_dashboard_address=private,
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,  # a task's error is raised here, and told once
-        )
-        with cluster, Client(cluster) as client:
+        environment = "distributed.nanny.pre-spawn-environ"
+        with (
+            dask.config.set({environment: dask.config.get(environment) | _ALLOCATOR}),
+            LocalCluster(
+                n_workers=self.worker_count,
+                threads_per_worker=1,
+                memory_limit=self.memory or "auto",
+                host=LOOPBACK,
+                dashboard_address=private,
+                worker_dashboard_address=private,
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,  # a task's error is raised here, and told once
+            ) as cluster,
+            Client(cluster) as client,
+        ):
             yield client
 
     def _connected(self) -> Any:

@@ -11,7 +11,9 @@ import xarray as xr
 import gridpost as gp
 from gridpost.core.families import Forecast, as_distribution
 from gridpost.core.intervals import lead_labels
+from gridpost.core.model import in_model_order
 from gridpost.core.thresholds import Values
+from gridpost.scores.grouping import WithTotal
 from gridpost.scores.reduction import Reduction, ratio
 from gridpost.workflows.comparison import Comparison, case_tiles
 from gridpost.workflows.forecast_recipe import Verify
@@ -48,7 +50,7 @@ class Scorecard:
 
 
 def score_all(job: Job, comparison: Comparison, settings: Verify) -> Scorecard:
-    """One pass over the members scores each case. The groups are then made from those scores."""
+    """One pass over the members scores each case. One over those scores gives every group."""
     truth, forecasts = comparison.truth, comparison.forecasts
     events = job.kept("events", _event_thresholds(comparison, settings))
     singles, histograms, reliability = {}, {}, {}
@@ -67,14 +69,31 @@ def score_all(job: Job, comparison: Comparison, settings: Verify) -> Scorecard:
     )
     crps = {label: cases.means["crps"] for label, cases in singles.items()}
     raw_of = {each.label: each.raw_label for each in comparison.candidates}
-    zones, groups = (comparison.zone,) if comparison.zone else (), {}
+    keys = [*filter(None, [comparison.zone]), "month", "lead"]
+    by, tables = [WithTotal(key, f"{key}_group") for key in keys], {}
     for label, cases in singles.items():
         if cases.point is None:
             cases = cases._replace(point=forecasts[label])
-        raw = crps.get(raw_of.get(label, ""))
-        for grouping in ((), ("lead",), (*zones, "month"), (*zones, "lead", "month")):
-            groups[label, grouping] = cases.grouped(truth, events, grouping, raw, climate)
-    return Scorecard(crps, *dask.compute(groups, histograms, reliability))
+        tables[label] = cases.grouped(truth, events, by, crps.get(raw_of.get(label, "")), climate)
+    tables, histograms, reliability = dask.compute(tables, histograms, reliability)
+    zones = keys[:-2]
+    groups = {
+        (label, grouping): _part_of(table, by, grouping, truth["lead"])
+        for label, table in tables.items()
+        for grouping in ((), ("lead",), (*zones, "month"), (*zones, "lead", "month"))
+    }
+    return Scorecard(crps, groups, histograms, reliability)
+
+
+def _part_of(
+    table: xr.Dataset, by: list[WithTotal], grouping: Grouping, leads: xr.DataArray
+) -> xr.Dataset:
+    """The groups of the keys in `grouping`, and the total of each other key."""
+    part = table.isel({k.dim: slice(-1) if k.key in grouping else -1 for k in by}, drop=True)
+    part = part.rename({k.dim: k.key for k in by if k.key in grouping})
+    if "lead" in grouping:
+        part = part.sel(lead=leads.values).assign_coords(lead=leads.variable)
+    return in_model_order(part.transpose(..., *grouping))
 
 
 class _CaseScores(NamedTuple):
@@ -111,7 +130,7 @@ class _CaseScores(NamedTuple):
         self,
         truth: xr.DataArray,
         events: Values,
-        grouping: Grouping,
+        grouping: list[Any],
         raw: xr.DataArray | None,
         climate: dict[str, xr.DataArray],
     ) -> xr.Dataset:

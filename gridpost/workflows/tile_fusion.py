@@ -16,12 +16,16 @@ from dask.core import flatten, reverse_dict, toposort
 from dask.task_spec import DataNode, Task, TaskRef
 from dask.typing import Key
 
+from gridpost.core.tasks import SLOW_KERNEL
+
 Graph = dict[Key, Any]
 
 
 def optimize(graph: Any, keys: Any, **options: Any) -> Graph:
     """dask's optimisation of arrays, and then the fusion of tiles."""
     tasks: Graph = dict(da.optimize(graph, keys, **options))
+    if any(str(layer).startswith(SLOW_KERNEL) for layer in graph.layers):
+        return tasks
     needs = {key: task.dependencies for key, task in tasks.items()}
     users, wanted = reverse_dict(needs), set(flatten(keys))
     name = f"tile-{tokenize(sorted(map(str, wanted)))}"

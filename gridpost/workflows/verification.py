@@ -113,9 +113,8 @@ def _give_verdict(report: Report, comparison: Comparison, card: Scorecard, best:
         )
         if ours[name] < 0:
             report.note(f"Even with {best.label}, the forecast scores worse than climatology.")
-    truth = comparison.truth
-    scored = truth.notnull().any([dim for dim in truth.dims if dim not in ("init", "lead")])
-    period = format_span(truth["valid_time"].values[scored.transpose("init", "lead").values])
+    scored = comparison.is_scored
+    period = format_span(scored["valid_time"].transpose(*scored.dims).values[scored.values])
     report.evidence.append(f"{int(ours['cases']):,} cases, {period}. {comparison.sample.value[1]}")
 
 

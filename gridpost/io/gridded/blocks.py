@@ -53,9 +53,12 @@ class Block:
 
     def read(self) -> np.ndarray:
         maps = self._maps()
-        result: np.ndarray = np.full((math.prod(self.shape), *self.space), np.nan, self.dtype)
         if self.before is not None:
             self._refuse_totals(maps, self.before)
+        is_as_stored = np.array_equal(self.shown, np.arange(len(maps)))
+        if self.minus is None and is_as_stored and len(maps) == math.prod(self.shape):
+            return maps.reshape(self.shape + self.space)
+        result: np.ndarray = np.full((math.prod(self.shape), *self.space), np.nan, self.dtype)
         result[self.slots] = (
             maps[self.shown] if self.minus is None else self._amounts(maps, self.minus)
         )

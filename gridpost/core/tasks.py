@@ -1,0 +1,64 @@
+"""The dask tasks that call a function on each block of cells.
+
+dask's own `apply_gufunc` copies every block that has a core dimension, even one that is whole.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import getitem
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from numpy.typing import DTypeLike
+
+# What the names of the tasks start with. Those of a slow kernel were cut up to be shared out.
+KERNEL, SLOW_KERNEL = "kernel", "slow_kernel"
+
+
+def on_each_block(
+    function: Callable[..., Any],
+    name: str,
+    core_ranks: Sequence[int],
+    outputs: Sequence[tuple[tuple[int, ...], DTypeLike]],
+    *arrays: da.Array,
+) -> da.Array | tuple[da.Array, ...]:
+    """Each array ends in so many whole core axes. `outputs` are core shapes and their types."""
+    rank = max(array.ndim - core for array, core in zip(arrays, core_ranks, strict=True))
+    cells, arguments = tuple(f"cell{axis}" for axis in range(rank)), []
+    for number, (array, core) in enumerate(zip(arrays, core_ranks, strict=True)):
+        own = (f"core{number}-{axis}" for axis in range(core))
+        arguments += [array, (*cells[rank + core - array.ndim :], *own)]
+    call = partial(_unnested, function)
+    if len(outputs) == 1:
+        return _blockwise(call, name, cells, *outputs[0], *arguments)
+    together = _blockwise(call, name, cells, (), object, *arguments)
+    return tuple(
+        _blockwise(getitem, name, cells, *output, together, cells, position, None)
+        for position, output in enumerate(outputs)
+    )
+
+
+def _blockwise(
+    function: Callable[..., Any],
+    name: str,
+    cells: tuple[str, ...],
+    shape: tuple[int, ...],
+    dtype: DTypeLike,
+    *arguments: Any,
+) -> da.Array:
+    own = {f"result{axis}": size for axis, size in enumerate(shape)}
+    meta = np.empty((0,) * (len(cells) + len(own)), dtype)
+    return da.blockwise(
+        function, (*cells, *own), *arguments, new_axes=own, dtype=dtype, meta=meta, token=name
+    )
+
+
+def _unnested(function: Callable[..., Any], *blocks: Any) -> Any:
+    """dask wraps a block in a list for each core axis."""
+    bare = []
+    for block in blocks:
+        while isinstance(block, list):
+            (block,) = block
+        bare.append(block)
+    return function(*bare)
