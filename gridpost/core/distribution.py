@@ -41,6 +41,7 @@ class Distribution:
     # if it has one, and then the parameters.
     _formulas: Any
     _own_dim: ClassVar[str | None] = None  # that of the components, if parameters are vectors
+    _precision: ClassVar[type | None] = np.float64  # in which formulas get their arrays
 
     def mean(self) -> xr.DataArray:
         """The expected value of each case, in the variable's units."""
@@ -62,7 +63,7 @@ class Distribution:
         if not (own := [dim for dim in levels.dims if dim not in self._cases().dims][-1:]):
             return self._as_variable(self._evaluate(self._formulas.quantile, levels))
         output = Output({own[0]: levels.sizes[own[0]]}, float_type(self._cases()))
-        kernel = partial(_in_double_precision, self._quantiles, output.dtype)
+        kernel = partial(self._in_precision, self._quantiles, output.dtype)
         operands = [Operand(levels, own), *self._operands()]
         return self._as_variable(run_kernel(kernel, operands, [output])[0])
 
@@ -131,7 +132,7 @@ class Distribution:
         self, formula: Callable[..., Any], *arguments: xr.DataArray, dtype: DTypeLike | None = None
     ) -> xr.DataArray:
         output = Output({}, dtype or float_type(self._cases()))
-        kernel = partial(_in_double_precision, formula, output.dtype)
+        kernel = partial(self._in_precision, formula, output.dtype)
         return run_kernel(kernel, [*map(Operand, arguments), *self._operands()], [output])[0]
 
     def _operands(self) -> list[Operand]:
@@ -145,6 +146,13 @@ class Distribution:
             return cls._formulas.quantile(levels, *(values[:, np.newaxis] for values in params))
         columns = np.broadcast_to(levels, (len(params[0]), levels.shape[1])).T
         return np.column_stack([cls._formulas.quantile(each.copy(), *params) for each in columns])
+
+    @classmethod
+    def _in_precision(
+        cls, formula: Callable[..., Any], dtype: DTypeLike, *arrays: np.ndarray
+    ) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.asarray(formula(*(np.asarray(a, cls._precision) for a in arrays)), dtype)
 
     def _threshold(self, threshold: Values) -> xr.DataArray:
         return as_threshold(threshold, self._cases())
@@ -169,10 +177,3 @@ def require_distribution(value: object) -> Distribution:
             f"distribution must be the result of a calibration, not a {type(value).__name__}."
         )
     return value
-
-
-def _in_double_precision(
-    formula: Callable[..., Any], dtype: DTypeLike, *arrays: np.ndarray
-) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return np.asarray(formula(*(np.asarray(array, np.float64) for array in arrays)), dtype)

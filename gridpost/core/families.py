@@ -118,6 +118,7 @@ class Empirical(Distribution):
     parameter_names = ("members",)
     _formulas = empirical
     _own_dim = "member"
+    _precision = None  # counts and ranks lose nothing, and float32 sorts twice as fast
 
     @classmethod
     def _quantiles(cls, levels: np.ndarray, *params: np.ndarray) -> np.ndarray:

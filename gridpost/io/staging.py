@@ -6,6 +6,7 @@ into pieces, and each new block gathers its own.
 
 import graphlib
 import math
+import operator
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -63,6 +64,8 @@ def _prepared(request: Staging) -> Write:
 def _in_larger_blocks(values: da.Array, wanted: tuple[int, ...]) -> da.Array:
     """Join small blocks along the axes that get longer anyway, so that the pieces are fewer."""
     sizes = list(values.chunksize)
+    if all(map(operator.ge, wanted, sizes)):  # none is cut, and to join them would only hold more
+        return values
     for axis in reversed(range(values.ndim)):
         times = chunking.BLOCK_BYTES // (math.prod(sizes) * values.itemsize)
         if wanted[axis] > sizes[axis] and times > 1:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridpost.kernels import ensemble_scores
-from gridpost.kernels.moments import count_mean_variance
+from gridpost.kernels.moments import count_mean_variance, count_valid
 
 
 def mean(members: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ def quantiles(levels: np.ndarray, members: np.ndarray) -> np.ndarray:
     position = levels * last
     below = np.nan_to_num(position).astype(int).clip(0, last)
     low, high = (np.take_along_axis(ordered, at, 1) for at in (below, np.minimum(below + 1, last)))
-    return low + (position - below) * (high - low)
+    return low + (position - below) * (high.astype(np.float64) - low)
 
 
 def quantile(level: np.ndarray, members: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ def rank_range(value: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _count(members: np.ndarray) -> np.ndarray:
-    return count_mean_variance(np.ascontiguousarray(members))[0].astype(int)
+    return count_valid(np.ascontiguousarray(members))
 
 
 def _share(chosen: np.ndarray, value: np.ndarray, members: np.ndarray) -> np.ndarray:

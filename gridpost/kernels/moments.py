@@ -6,6 +6,17 @@ from gridpost.kernels.jit import vector_kernel
 
 
 @vector_kernel
+def count_valid(members: np.ndarray) -> np.ndarray:
+    counts = np.zeros(len(members), np.int64)
+    for case in range(len(members)):
+        count = 0
+        for member in range(members.shape[1]):
+            count += members[case, member] == members[case, member]
+        counts[case] = count
+    return counts
+
+
+@vector_kernel
 def count_mean_variance(members: np.ndarray) -> np.ndarray:
     """(3, case), of the members that are not NaN. The variance has divisor n - 1, or is 0."""
     result = np.empty((3, len(members)))

@@ -55,24 +55,34 @@ def _area_under(
     return areas
 
 
-@kernel
-def bin_shares(low: np.ndarray, high: np.ndarray, bins: int) -> np.ndarray:
-    """(case, bin): how much of each range from `low` to `high` lies in each equal bin of 0 to 1.
+def bin_totals(low: np.ndarray, high: np.ndarray, factor: np.ndarray, bins: int) -> np.ndarray:
+    """(row, bin): each case's `factor`, shared among equal bins of 0 to 1 as its range covers them.
 
     A range of no width goes to the bin that holds it, the upper one if it lies on an edge.
     """
-    shares = np.zeros((low.size, bins))
-    for case in range(low.size):
-        first, width = low[case], high[case] - low[case]
-        if np.isnan(width):
-            shares[case] = np.nan
-        elif width <= 1e-9:
-            # Probabilities in float32 fall a little short of the edges that they stand on.
-            shares[case, min(max(int((first + 1e-7) * bins), 0), bins - 1)] = 1.0
-        else:
+    return _bin_totals(*(array.reshape(len(array), -1) for array in (low, high, factor)), bins)
+
+
+@kernel
+def _bin_totals(low: np.ndarray, high: np.ndarray, factor: np.ndarray, bins: int) -> np.ndarray:
+    totals = np.zeros((len(low), bins))
+    for row in range(len(low)):
+        for case in range(low.shape[1]):
+            first, width, amount = (
+                low[row, case],
+                high[row, case] - low[row, case],
+                factor[row, case],
+            )
+            if np.isnan(width + amount):
+                continue
+            if width <= 1e-9:
+                # Probabilities in float32 fall a little short of the edges that they stand on.
+                totals[row, min(max(int((first + 1e-7) * bins), 0), bins - 1)] += amount
+                continue
             index, below = min(max(int(first * bins), 0), bins - 1), 0.0
             while below < 1:
                 reached = ((index + 1) / bins - first) / width if index < bins - 1 else 1.0
-                shares[case, index] = min(max(reached, 0.0), 1.0) - below
-                index, below = index + 1, min(max(reached, 0.0), 1.0)
-    return shares
+                reached = min(max(reached, 0.0), 1.0)
+                totals[row, index] += amount * (reached - below)
+                index, below = index + 1, reached
+    return totals

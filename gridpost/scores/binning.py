@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from functools import partial
 
-import dask
 import numpy as np
 import xarray as xr
 
 from gridpost.core.blocks import Operand, Output, run_kernel
-from gridpost.core.chunking import BLOCK_BYTES
 from gridpost.core.errors import require_count
-from gridpost.kernels.order_statistics import bin_shares
+from gridpost.kernels.order_statistics import bin_totals
 from gridpost.scores.reduction import Reduction
 
 
@@ -23,11 +21,13 @@ def binned_totals(
 ) -> dict[str, xr.DataArray]:
     """Share each case among the bins that its range covers, and total `cases` and each factor."""
     bins = require_count("bins", bins)
-    # A value for each case and bin is large, so data in memory goes through in chunks too.
-    in_chunks = low.chunks is None and 8 * bins * low.size > BLOCK_BYTES
-    operands = [Operand(low.chunk() if in_chunks else low), Operand(high)]
-    (shares,) = run_kernel(partial(bin_shares, bins=bins), operands, [Output({"bin": bins}, float)])
-    shares = shares.assign_coords(bin=(np.arange(bins) + 0.5) / bins)
-    totals = {name: reduction.total(shares * factor) for name, factor in factors.items()}
-    totals["cases"] = reduction.total(shares)
-    return dask.compute(totals)[0] if in_chunks else totals
+    # A value for each case and bin would be large, so the kernel sums what it can on the way.
+    summed = [dim for dim in reduction.plain_dims if len(low.variable.chunksizes.get(dim, ())) <= 1]
+    rest, totals = [dim for dim in reduction.dims if dim not in summed], {}
+    for name, factor in {**factors, "cases": xr.ones_like(low)}.items():
+        operands = [Operand(array, summed) for array in (low, high, factor)]
+        (sums,) = run_kernel(
+            partial(bin_totals, bins=bins), operands, [Output({"bin": bins}, float)]
+        )
+        totals[name] = reduction.total(sums.assign_coords(bin=(np.arange(bins) + 0.5) / bins), rest)
+    return totals

@@ -93,6 +93,12 @@ class Reduction:
         return xr.Dataset({name: self._finished(c) for name, c in bare.items()}, attrs=attrs)
 
     @property
+    def plain_dims(self) -> list[Hashable]:
+        """Those that are reduced, and along which neither groups nor weights vary."""
+        varying = {*self.weights.dims, *_dims_of(self.groups)}
+        return [dim for dim in self.dims if dim not in varying]
+
+    @property
     def units(self) -> str | None:
         return self.cases.attrs.get("units")
 

@@ -31,7 +31,7 @@ def optimize(graph: Any, keys: Any, **options: Any) -> Graph:
     name = f"tile-{tokenize(sorted(map(str, wanted)))}"
     for number, tile in enumerate(list(_tiles(tasks, needs, users))):
         shared = [key for key in tile if users[key] - tile]
-        if len(shared) < 2:
+        if len(tile) == 1 or not shared:
             continue
         outputs = [*shared, *((tile & wanted) - set(shared))]
         inputs = list({need for key in tile for need in needs[key]} - tile)
@@ -44,17 +44,16 @@ def optimize(graph: Any, keys: Any, **options: Any) -> Graph:
 
 
 def _tiles(tasks: Graph, needs: Graph, users: Graph) -> Iterator[set[Key]]:
-    """The connected sets of tasks that together read at most one block of each array."""
+    """The connected sets of tasks that together read at most one block of each finest array."""
     reads: dict[Key, frozenset[Key] | None] = {}  # None where several blocks of an array meet
-    block_counts = Counter(map(_array_of, tasks))
+    sources = _finest_blocks(tasks)
     for key in toposort(tasks, dependencies=needs):
         found = [reads[need] for need in needs[key]]
         if None in found:
             reads[key] = None
             continue
         blocks = frozenset().union(*filter(None, found))
-        is_read = tasks[key].data_producer and not isinstance(tasks[key], DataNode)
-        if not blocks and is_read and block_counts[_array_of(key)] > 1:
+        if not blocks and key in sources:
             blocks = frozenset([key])
         reads[key] = blocks if _are_of_distinct_arrays(blocks) else None
     left = {key for key, blocks in reads.items() if blocks}
@@ -66,6 +65,16 @@ def _tiles(tasks: Graph, needs: Graph, users: Graph) -> Iterator[set[Key]]:
             left -= edge
         if _are_of_distinct_arrays(frozenset().union(*(reads[key] or () for key in tile))):
             yield tile
+
+
+def _finest_blocks(tasks: Graph) -> set[Key]:
+    """The reads of the arrays with most blocks. A block of another array may serve many tiles."""
+    reads = [
+        k for k, task in tasks.items() if task.data_producer and not isinstance(task, DataNode)
+    ]
+    counts = Counter(map(_array_of, reads))
+    most = max([2, *counts.values()])
+    return {key for key in reads if counts[_array_of(key)] == most}
 
 
 def _are_of_distinct_arrays(blocks: frozenset[Key]) -> bool:

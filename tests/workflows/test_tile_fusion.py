@@ -26,8 +26,8 @@ class Archive:
         self.most_held = max(self.most_held, sum(each() is not None for each in self.blocks))
         return block
 
-    def series(self):
-        values = da.from_array(self, (-1, 1), name=False, meta=self.values[:0, :0])
+    def series(self, width=1):
+        values = da.from_array(self, (-1, width), name=False, meta=self.values[:0, :0])
         coords = {
             "time": pd.date_range("2000", periods=400),
             "station": np.arange(TILES).astype(str),
@@ -47,3 +47,12 @@ def test_many_sums_hold_one_tile_at_a_time_and_give_the_same():
     xr.testing.assert_allclose(scores, gp.scores.climate_scores(model, observed))
     for ours, expected in zip(found, (model - model.mean(), model * 2, model.max()), strict=True):
         xr.testing.assert_allclose(ours, expected)
+
+
+def test_an_array_in_larger_blocks_does_not_tie_the_tiles_together():
+    fine, coarse = Archive(0), Archive(1)
+    model, observed = fine.series(), coarse.series(width=5)
+    with dask.config.set(array_optimize=optimize, scheduler="synchronous"):
+        found = gp.scores.climate_scores(model, observed).compute()
+    assert (len(fine.blocks), fine.most_held) == (TILES, 1)
+    xr.testing.assert_allclose(found, gp.scores.climate_scores(model.compute(), observed.compute()))
