@@ -19,6 +19,11 @@ _CONNECT_SECONDS = 20
 # dask has its workers return all freed memory at once, so that each slab of a kernel would wait
 # for fresh pages. With these limits slabs reuse theirs, and whole tiles still go back.
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 3 * SLAB_BYTES, "MALLOC_TRIM_THRESHOLD_": 16 * SLAB_BYTES}
+# There is no dashboard, so nothing need take samples for one on the cores that do the work.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 class Scheduler(NamedTuple):
@@ -85,7 +90,7 @@ class Scheduler(NamedTuple):
         private = f"{LOOPBACK}:0"
         environment = "distributed.nanny.pre-spawn-environ"
         with (
-            dask.config.set({environment: dask.config.get(environment) | _ALLOCATOR}),
+            dask.config.set(_UNWATCHED | {environment: dask.config.get(environment) | _ALLOCATOR}),
             LocalCluster(
                 n_workers=self.worker_count,
                 threads_per_worker=1,

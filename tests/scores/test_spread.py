@@ -5,7 +5,6 @@ import xarray as xr
 from scipy import stats
 
 import gridpost as gp
-from gridpost.scores import binning
 from tests.synthetic import ensemble, with_gaps
 
 
@@ -21,14 +20,14 @@ def test_v1_ties_are_shared_as_in_the_scores_package():
     np.testing.assert_allclose(gp.scores.rank_histogram(forecast, truth), expected)
 
 
-def test_v1_v2_dry_days_and_missing_members_leave_the_histogram_flat(monkeypatch):
+def test_v1_v2_dry_days_and_missing_members_leave_the_histogram_flat():
     rng = np.random.default_rng(0)
     forecast, truth = alike(lambda shape: rng.normal(size=shape).clip(0))
     forecast = with_gaps(forecast, 0.4, seed=1)
     shares = gp.scores.rank_histogram(forecast, truth)
     np.testing.assert_allclose(shares, 0.1, atol=0.005)
-    monkeypatch.setattr(binning, "BLOCK_BYTES", 1)
-    xr.testing.assert_allclose(gp.scores.rank_histogram(forecast, truth), shares)
+    in_chunks = forecast.chunk({forecast.dims[0]: len(forecast) // 3})
+    xr.testing.assert_allclose(gp.scores.rank_histogram(in_chunks, truth).compute(), shares)
 
 
 def test_pit_matches_a_plain_histogram():
