@@ -59,14 +59,14 @@ def growth(title, archive, small, large):
 def two_workers():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for gigabytes in (0.0005, 0.05):  # the first compiles the kernels
+        for gigabytes in (0.0005, 0.02):  # the first compiles the kernels
             forecast_archive(folder, gigabytes)
             lines = (folder / "recipe.toml").read_text().splitlines()
             lines = [FIT_BOUND if line.startswith("method") else line for line in lines]
             (folder / "recipe.toml").write_text("\n".join(lines))
             two, _ = run(folder)
         one, _ = run(folder, workers=1)
-    title = "Rolling BMA of 51 members, files to Zarr, 2 workers"
+    title = "Rolling BMA, 51 members, 49,000 fits, GRIB2 to Zarr and report, 2 workers"
     report(title, f"{two:.0f} s", f"1 worker: {one:.0f} s", f"{one / two:.2f} times faster")
 
 

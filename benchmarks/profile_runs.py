@@ -20,7 +20,7 @@ from gridpost.workflows.job import Job
 from gridpost.workflows.run import run_recipe
 
 READERS = ("gridpost/io/gridded", "gridpost/io/tables", "gridpost/space")
-RECHUNKING = "Rechunking, and reading back from Zarr"
+RECHUNKING = "Rechunking through scratch, and reading results back"
 
 
 class Sampler:

@@ -130,9 +130,8 @@ def _combine(
             operand(periods.span[:, steps], axis),
             operand(lengths, "period"),
         ]
-        return run_kernel(kernel, operands, [Output({"period": lengths.shape[1]}, float)])[
-            0
-        ].variable
+        (combined,) = run_kernel(kernel, operands, [Output({"period": lengths.shape[1]}, float)])
+        return combined.variable
 
     pieces = [piece(steps, slots) for steps, slots in _pieces(array, periods)]
     values = xr.Variable.concat(pieces, "period").astype(float_type(array))

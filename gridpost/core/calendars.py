@@ -11,7 +11,7 @@ from gridpost.core.provenance import with_step
 from gridpost.core.times import DAY
 
 CALENDARS = ("standard", "proleptic_gregorian", "noleap", "all_leap", "360_day", "julian")
-_EPOCH = "seconds since 1970-01-01"
+SYNONYMS = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 
 
 def convert_calendar(data: Data, calendar: str) -> Data:
@@ -62,6 +62,8 @@ def _stretch_years(data: Data, calendar: str) -> Data:
     kept = (2 * day + 1) * old_length // (2 * new_length) == old_day
     clock = times.date_parts(data["time"].values).second
     dates = cftime.num2date(
-        cftime.date2num(new_year, _EPOCH, calendar)[year_of] + day * DAY + clock, _EPOCH, calendar
+        cftime.date2num(new_year, times.EPOCH, calendar)[year_of] + day * DAY + clock,
+        times.EPOCH,
+        calendar,
     )
     return data.isel(time=kept).assign_coords(time=dates[kept])

@@ -12,6 +12,7 @@ from gridpost.core.errors import InputError, listing
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 SPACE_DIMS = ("station", "cell", "lat", "lon", "y", "x")
+POSITION_UNITS = {"lat": "degrees_north", "lon": "degrees_east", "elevation": "m"}
 DIM_ORDER = ("init", "lead", "time", "member", ..., *SPACE_DIMS)
 
 

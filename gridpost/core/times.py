@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 DAY = 86_400
+EPOCH = "seconds since 1970-01-01"
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 

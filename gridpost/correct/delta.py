@@ -114,9 +114,8 @@ class DetrendedQuantileMapping(Correction):
             traits.is_amount,
         )
         means = {"model_mean": model.mean, "observed_mean": observed.mean}
-        status[linear_scaling(means, traits, self.max_factor)[2] & (status == Status.OK)] = (
-            Status.BOUNDED
-        )
+        *_, is_bounded = linear_scaling(means, traits, self.max_factor)
+        status[is_bounded & (status == Status.OK)] = Status.BOUNDED
         return dict(zip(self._parameters(traits, 0, 0), params, strict=True)), status
 
     def _correct_rows(self, traits: Traits, target: Target, params: Parameters) -> Corrected:

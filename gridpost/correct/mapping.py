@@ -60,9 +60,8 @@ class DistributionMapping(Correction):
         fits = np.concatenate(
             [scaling.fit_gamma(s.sorted, by_likelihood) for s in (model, observed)]
         )
-        return dict(zip(_GAMMA, fits, strict=True)), np.isnan(fits).any(
-            axis=0
-        ) * Status.SHORT_WINDOW
+        status = np.isnan(fits).any(axis=0) * Status.SHORT_WINDOW
+        return dict(zip(_GAMMA, fits, strict=True)), status
 
     def _correct_rows(self, traits: Traits, target: Target, params: Parameters) -> Corrected:
         if not traits.is_amount:

@@ -145,9 +145,8 @@ class _JointOrder(Correction):
             by_set(params["observed_values"]),
             random_rotations(self.iterations, size, self.seed),
         )
-        return reordered.reshape(cells, sets, size, -1).swapaxes(1, 2).reshape(
-            target.values.shape
-        ), None
+        by_component = reordered.reshape(cells, sets, size, -1).swapaxes(1, 2)
+        return by_component.reshape(target.values.shape), None
 
 
 def _stacked_pair(model: Data, observed: Data) -> tuple[xr.DataArray, xr.DataArray]:

@@ -9,6 +9,7 @@ import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
@@ -19,7 +20,7 @@ Region = tuple[slice, ...]
 
 def chunks_in(region: Region, chunks: tuple[int, ...]) -> Iterator[tuple[str, Region, Region]]:
     """Each chunk's file, and where the values that it shares are in it and in the region."""
-    axes = []
+    axes: list[list[Any]] = []
     for own, size in zip(region, chunks, strict=True):
         starts = range(own.start // size * size, own.stop, size)
         shared = ((at, max(at, own.start), min(at + size, own.stop)) for at in starts)

@@ -14,7 +14,7 @@ import xarray as xr
 from gridpost.core import times
 from gridpost.core.errors import InputError, StoreError
 from gridpost.core.intervals import INSTANT, bounds
-from gridpost.core.model import has_monthly_leads, in_model_order, with_valid_time
+from gridpost.core.model import POSITION_UNITS, has_monthly_leads, in_model_order, with_valid_time
 from gridpost.core.provenance import __version__
 from gridpost.io.locations import hidden, is_remote, location, writing
 
@@ -25,9 +25,9 @@ _CF_COORDS = {
     "valid_time": {"standard_name": "time"},
     "time": {"standard_name": "time"},
     "member": {"standard_name": "realization"},
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
-    "elevation": {"standard_name": "surface_altitude", "units": "m"},
+    "lat": {"standard_name": "latitude", "units": POSITION_UNITS["lat"]},
+    "lon": {"standard_name": "longitude", "units": POSITION_UNITS["lon"]},
+    "elevation": {"standard_name": "surface_altitude", "units": POSITION_UNITS["elevation"]},
     "station": {"cf_role": "timeseries_id"},
 }
 
@@ -149,7 +149,7 @@ def _as_cf(dataset: xr.Dataset) -> xr.Dataset:
             ..., "bound"
         )
         dataset[stamp].attrs["bounds"] = f"{stamp}_bounds"
-        dataset[stamp].encoding = {"units": "seconds since 1970-01-01", "dtype": "float64"}
+        dataset[stamp].encoding = {"units": times.EPOCH, "dtype": "float64"}
     holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
     for holder in holders:
         holder.attrs = {

@@ -21,6 +21,8 @@ _FOREIGN = {
     b"Rar!": "a RAR archive. Unpack it first",
     b"%PDF": "a PDF document. Give a GRIB, NetCDF or table file",
     b"\x89PNG": "a picture. Give a GRIB, NetCDF or table file",
+    b"\xff\xd8\xff": "a picture. Give a GRIB, NetCDF or table file",
+    b"PAR1\x15": "a Parquet file. Export it as CSV",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as xlsx or CSV",
     b"\x0e\x03\x13\x01": "HDF4. Convert it to NetCDF",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch it with git lfs pull",

@@ -14,7 +14,7 @@ from zarr.codecs import BloscCodec
 from gridpost.core.chunking import even_size
 from gridpost.core.errors import StoreError
 from gridpost.core.model import as_text, in_memory
-from gridpost.core.times import is_dates
+from gridpost.core.times import EPOCH, is_dates
 from gridpost.io.locations import address
 
 # Decoding applies these, so values that carry them as attributes would come back changed.
@@ -102,9 +102,8 @@ def encoded_like(variable: xr.Variable, stored: dict[str, Any], name: str) -> xr
     with warnings.catch_warnings(action="ignore"):
         numbers = coder().encode(variable)
     own_calendar = getattr(variable.values.flat[0], "calendar", stored.get("calendar"))
-    if (numbers.dtype.kind == "f" and (numbers % 1 > 0).any()) or own_calendar != stored.get(
-        "calendar"
-    ):
+    is_too_fine = numbers.dtype.kind == "f" and (numbers % 1 > 0).any()
+    if is_too_fine or own_calendar != stored.get("calendar"):
         raise StoreError(f"{name} does not fit the store's calendar, or its {stored['units']}.")
     return numbers
 
@@ -125,7 +124,7 @@ def _is_cftime(variable: xr.Variable) -> bool:
 def _time_encoding(variable: xr.Variable) -> dict[str, str]:
     """A fixed unit and epoch, so that stamps added later fit whatever the first ones were."""
     if _is_cftime(variable):
-        return {"units": "seconds since 1970-01-01", "dtype": "int64"}
+        return {"units": EPOCH, "dtype": "int64"}
     if variable.dtype.kind not in "Mm":
         return {}
     known = variable.values[~np.isnat(variable.values)]

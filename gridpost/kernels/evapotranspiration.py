@@ -69,8 +69,9 @@ def daily(
     emitted = 4.901e-9 * ((high + 273.16) ** 4 + (low + 273.16) ** 4) / 2
     net = 0.77 * 24 * MJ_PER_WATT_HOUR * radiation - cloudiness * _emissivity(pressure) * emitted
     deficit = np.maximum((vapour.saturation(low) + vapour.saturation(high)) / 2 - pressure, 0)
+    constants = surface.daily_numerator, surface.daily_denominator
     return _penman_monteith(
-        net, (low + high) / 2, deficit, weather["sfcWind"], elevation, *surface[:2]
+        net, (low + high) / 2, deficit, weather["sfcWind"], elevation, *constants
     )
 
 

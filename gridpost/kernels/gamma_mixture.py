@@ -49,9 +49,8 @@ class Formulas:
         wet = weight * (1 - dry) / weight.sum(axis=1, keepdims=True)
         means, raised = wet * self._moment(shape, scale), shape + self.power
         z = self._root(value) / scale
-        capped = means * gammainc(raised, z) + wet * np.maximum(value, 0)[:, None] * gammaincc(
-            shape, z
-        )
+        beyond = wet * np.maximum(value, 0)[:, None] * gammaincc(shape, z)
+        capped = means * gammainc(raised, z) + beyond
         result = abs(value) - 2 * capped.sum(axis=1)
         for k in range(weight.shape[1]):
             # Most weights of a fit are exactly zero, and their pairs add nothing.

@@ -215,14 +215,8 @@ def _search(system: tuple) -> float:
         f_trial = _solve(system, trial)[0]
         if f_trial <= f_best:
             low, high = (best, high) if trial >= best else (low, best)
-            third, f_third, second, f_second, best, f_best = (
-                second,
-                f_second,
-                best,
-                f_best,
-                trial,
-                f_trial,
-            )
+            third, second, best = second, best, trial
+            f_third, f_second, f_best = f_second, f_best, f_trial
             continue
         low, high = (trial, high) if trial < best else (low, trial)
         if f_trial <= f_second or second == best:

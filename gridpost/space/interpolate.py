@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gridpost.core.errors import InputError, listing, require_choice, require_number
-from gridpost.core.model import Data
+from gridpost.core.model import POSITION_UNITS, Data
 from gridpost.space.places import Places, bounds_of, variable_of
 from gridpost.space.weights import InterpolationWeights
 
@@ -105,16 +105,14 @@ def regular_grid(
     """
     steps = step if isinstance(step, tuple | list) and len(step) == 2 else (step, step)
     axes = {}
-    for name, given, spacing, units in zip(
-        ("lat", "lon"), (lat, lon), steps, ("degrees_north", "degrees_east"), strict=True
-    ):
+    for name, given, spacing in zip(("lat", "lon"), (lat, lon), steps, strict=True):
         first, last = bounds_of(name, given, name)
         finest = max((last - first) / _MOST_GRID_LINES, 1e-6)
         spacing = require_number("step", spacing, finest, 360, "It is in degrees.")
         points = first + spacing * np.arange(int((last - first) / spacing + 1e-6) + 1)
         # Rounded, so that 0.3 can be selected as 0.3.
         points = points[points < first + 360 - 1e-6].round(10)
-        axes[name] = (name, points, {"units": units})
+        axes[name] = (name, points, {"units": POSITION_UNITS[name]})
     return xr.Dataset(coords=axes)
 
 

@@ -92,9 +92,8 @@ class Places:
                     "Give degrees, with NaN where unknown, and check that lat and lon are not "
                     "swapped."
                 )
-            if self.kind == "rectilinear" and np.unique(values[values == values]).size < len(
-                values
-            ):
+            known = values[~np.isnan(values)]
+            if self.kind == "rectilinear" and np.unique(known).size < values.size:
                 raise InputError(f"{argument} has a missing or repeated {name}. Drop that entry.")
         if self.kind != "rectilinear" and np.isnan(self.lat + self.lon).all():
             raise InputError(f"{argument} has no place with a known lat and lon. Fill them in.")

@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridpost.core import times
+from gridpost.core.calendars import CALENDARS, SYNONYMS
 from gridpost.core.errors import InputError
 
-_EPOCH = "seconds since 1970-01-01"
 _REAL = ("standard", "proleptic_gregorian")
-_CALENDARS = (*_REAL, "noleap", "all_leap", "360_day", "julian")
-_SYNONYMS = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 _NANOSECOND_RANGE = np.array(["1678-01-01", "2262-01-01"], "M8[s]").astype(np.int64)
 _DATE = re.compile(
     r"(\d{4})-?(\d\d)(?:-?(\d\d))?(?:[T _]?(\d\d)(?::?(\d\d))?(?::?(\d\d))?(?:\.0+)?)?"
@@ -49,8 +47,8 @@ class Clock:
 
     @classmethod
     def named(cls, calendar: str) -> Self:
-        name = _SYNONYMS.get(calendar.lower(), calendar.lower())
-        if name not in _CALENDARS:
+        name = SYNONYMS.get(calendar.lower(), calendar.lower())
+        if name not in CALENDARS:
             raise ValueError(f"the calendar {calendar!r} is not known")
         return cls(name)
 
@@ -91,7 +89,7 @@ class Clock:
         seconds = np.asarray(seconds, np.int64)
         if not as_cftime and self.fits_nanoseconds(seconds):
             return seconds.astype("M8[s]").astype("M8[ns]")
-        return np.asarray(cftime.num2date(seconds, _EPOCH, self.calendar))
+        return np.asarray(cftime.num2date(seconds, times.EPOCH, self.calendar))
 
     def format(self, seconds: int) -> str:
         return times.format_date(self.dates([seconds])[0])
@@ -116,4 +114,4 @@ class Clock:
         return self.month_start(starts, starts - self.month_start(starts) >= times.DAY)
 
     def _seconds(self, dates: Any) -> np.ndarray:
-        return np.rint(cftime.date2num(dates, _EPOCH, self.calendar)).astype(np.int64)
+        return np.rint(cftime.date2num(dates, times.EPOCH, self.calendar)).astype(np.int64)

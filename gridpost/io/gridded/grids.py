@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
+from gridpost.core.model import POSITION_UNITS
+
 _SAME_PLACE = 1.5e-3  # degrees: GRIB 1 rounds positions to thousandths
-_LAT = {"units": "degrees_north", "standard_name": "latitude"}
-_LON = {"units": "degrees_east", "standard_name": "longitude"}
+_LAT = {"units": POSITION_UNITS["lat"], "standard_name": "latitude"}
+_LON = {"units": POSITION_UNITS["lon"], "standard_name": "longitude"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridpost.core import times
+from gridpost.core.calendars import CALENDARS, SYNONYMS
 from gridpost.core.errors import require_choice
 from gridpost.core.times import DAY
 
@@ -16,14 +17,11 @@ GREGORIAN = "proleptic_gregorian"
 SOLAR_HIJRI = "solar_hijri"
 
 _CALENDARS = {
-    **dict.fromkeys(["standard", "gregorian", GREGORIAN], GREGORIAN),
-    **dict.fromkeys(["noleap", "365_day"], "noleap"),
-    **dict.fromkeys(["all_leap", "366_day"], "all_leap"),
-    "360_day": "360_day",
-    "julian": "julian",
+    **{name: name for name in CALENDARS},
+    **SYNONYMS,
+    **dict.fromkeys(["standard", "gregorian"], GREGORIAN),
     **dict.fromkeys([SOLAR_HIJRI, "jalali", "persian", "shamsi"], SOLAR_HIJRI),
 }
-_EPOCH = "seconds since 1970-01-01"
 _DATETIME64_SECONDS = np.iinfo(np.int64).max // 10**9
 
 
@@ -61,7 +59,7 @@ def to_dates(seconds: np.ndarray, calendar: str, as_cftime: bool = False) -> np.
         if fits_datetime64(seconds) and not as_cftime:
             return seconds.astype("M8[s]").astype("M8[ns]")
         calendar = GREGORIAN
-    return np.asarray(cftime.num2date(seconds, _EPOCH, calendar))
+    return np.asarray(cftime.num2date(seconds, times.EPOCH, calendar))
 
 
 def start_of_month(seconds: np.ndarray, calendar: str, later: np.ndarray | int = 0) -> np.ndarray:

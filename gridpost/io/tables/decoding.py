@@ -13,15 +13,6 @@ from gridpost.core.errors import ReadError, warn
 MAX_UNPACKED_BYTES = 2**30
 ZIP_SIGNATURE = b"PK\x03\x04"
 
-_OTHER_KINDS = {
-    rb"GRIB...[\x01\x02]": "a GRIB file",
-    rb"CDF[\x01\x02\x05]|\x89HDF": "a NetCDF file",
-    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    rb"%PDF": "a PDF document",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
-    rb"PAR1[\x00-\x1f]": "a Parquet file",
-    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|\x1f\x8b|.{257}ustar": "an archive",
-}
 _OTHER_TEXTS = {
     r"\s*<(!doctype|html|head|body|\?xml|!--|table|h1)": "a web page or XML (a failed download?)",
     r'\s*(\[\s*)?\{\s*["}]': "JSON (a failed download?)",
@@ -56,12 +47,7 @@ def read_bytes(path: Path) -> bytes:
         content = path.read_bytes()
     except OSError as error:
         raise ReadError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    if content.startswith(b"\x1f\x8b"):
-        content = _gunzip(content, path)
-    for signature, kind in _OTHER_KINDS.items():
-        if re.match(signature, content, re.DOTALL):
-            raise _wrong_kind(path, kind)
-    return content
+    return _gunzip(content, path) if content.startswith(b"\x1f\x8b") else content
 
 
 def decode(content: bytes, path: Path, encoding: str | None) -> tuple[str, str]:

@@ -14,13 +14,12 @@ from gridpost.io.tables.layouts import forecast_sources
 from gridpost.io.tables.leads import ForecastTimes, read_forecast_times
 from gridpost.io.tables.numbers import Numbers
 from gridpost.io.tables.options import TableOptions
-from gridpost.io.tables.quantities import Quantity, finish, read_quantities, require_paths
+from gridpost.io.tables.quantities import Quantity, finish, read_quantities
 from gridpost.io.tables.table import Table
 
 
 def read_forecast(paths: list[Path], options: TableOptions) -> xr.Dataset:
     """Each variable by `init`, `lead`, `member` and the table's space."""
-    require_paths(paths)
     tables, timings = [], []
     for path in paths:
         numbers = Numbers(Table(path, options))

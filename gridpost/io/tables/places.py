@@ -7,13 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from gridpost.core.errors import ReadError, listing, warn
+from gridpost.core.model import POSITION_UNITS
 from gridpost.core.units import convert_units
 from gridpost.io.tables.names import name_key, stated_units
 from gridpost.io.tables.numbers import Numbers
 from gridpost.io.tables.roles import ROW_NUMBER
 from gridpost.io.tables.table import Coded, Table
-
-POSITION_UNITS = {"lat": "degrees_north", "lon": "degrees_east", "elevation": "m"}
 
 
 class Places(NamedTuple):

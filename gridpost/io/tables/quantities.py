@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpost.core.errors import InputError, ReadError, UnitError, listing, warn
+from gridpost.core.errors import ReadError, UnitError, listing, warn
 from gridpost.core.intervals import INSTANT, Interval, with_interval
 from gridpost.core.units import can_convert, convert_units
 from gridpost.core.variables import STANDARD_VARIABLES, in_standard_units
@@ -26,11 +26,6 @@ class Quantity(NamedTuple):
     array: xr.DataArray  # in the file's units, with times as counts
     interval: Interval | None  # as the user or the weather service gives it
     tables: list[Rows]
-
-
-def require_paths(paths: list[Path]) -> None:
-    if not paths:
-        raise InputError("No table was given. Name at least one file.")
 
 
 def read_quantities(tables: list[Rows], options: TableOptions) -> Iterator[Quantity]:

@@ -19,7 +19,7 @@ from gridpost.io.tables.layouts import series_sources
 from gridpost.io.tables.leads import read_forecast_times, valid_role, valid_seconds
 from gridpost.io.tables.numbers import Numbers
 from gridpost.io.tables.options import TableOptions
-from gridpost.io.tables.quantities import Quantity, finish, read_quantities, require_paths
+from gridpost.io.tables.quantities import Quantity, finish, read_quantities
 from gridpost.io.tables.table import Table
 
 
@@ -30,7 +30,6 @@ class _Timing(NamedTuple):
 
 def read_series(paths: list[Path], options: TableOptions) -> xr.Dataset:
     """Each variable by `time` and the table's space. Of a forecast table, its observations."""
-    require_paths(paths)
     timings: dict[Rows, _Timing] = {}
     for path in paths:
         numbers = Numbers(Table(path, options))

@@ -8,18 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from gridpost.core.errors import ReadError, listing
+from gridpost.core.model import POSITION_UNITS
 from gridpost.io.tables.leads import valid_role
 from gridpost.io.tables.names import ROLES, name_key
 from gridpost.io.tables.numbers import Numbers
 from gridpost.io.tables.options import TableOptions
 from gridpost.io.tables.places import (
-    POSITION_UNITS,
     position_attrs,
     read_ids,
     read_positions,
     usual_values,
 )
-from gridpost.io.tables.quantities import require_paths
 from gridpost.io.tables.roles import ROW_NUMBER
 from gridpost.io.tables.table import Table
 
@@ -31,7 +30,6 @@ def read_stations(paths: list[Path], options: TableOptions) -> xr.Dataset:
 
     A table of dated values gives its stations too, each at its most frequent position.
     """
-    require_paths(paths)
     rows = pd.concat([_station_rows(Table(path, options, all_text=True)) for path in paths])
     places, ids = pd.factorize(rows.pop("station"))
     origins = rows.pop(_ORIGIN).to_numpy()

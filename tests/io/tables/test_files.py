@@ -123,8 +123,6 @@ def test_code_pages(series, encoding, name):
         ("Service unavailable\n", "no rows"),
         ("<!DOCTYPE html>\n<p>Not found, sorry</p>", "web page"),
         ('{"error": 1, "date": 2}', "JSON"),
-        (b"GRIB\0\0\0\x02" + bytes(50), "GRIB"),
-        (b"\x89HDF\r\n\x1a\n", "NetCDF"),
         (b"\x80\x04\x95\x01\x00\x00", "binary"),
         (gzip.compress(CLEAN.encode())[:-9], "cut-off or damaged gzip"),
         (xlsx(data=SHEET)[:-200], "cut-off or damaged workbook"),

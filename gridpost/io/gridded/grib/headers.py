@@ -18,10 +18,10 @@ from gridpost.io.gridded.grib.frames import Frame, message_of
 from gridpost.io.gridded.grib.geometry import UnreadableGridError, grid_of
 from gridpost.io.gridded.grib.messages import open_message
 from gridpost.io.gridded.grids import Grid, Layout
+from gridpost.io.gridded.names import statistic_of_step
 
 _MONTHS_IN_UNIT = {3: 1, 4: 12}  # by code of the unit of time
 _END_DATE_AT = {8: 34, 11: 37}  # in section 4, by product template
-_STATISTICS = {"instant": "point", "accum": "sum", "max": "maximum", "min": "minimum"}
 _MONTHLY_ANALYSES = ("moda", "edmo")
 _MONTHLY_BY_HOUR = ("mnth", "edmm")
 _SUMMARIES = ("em", "es", "ep", "fcmax", "fcmin", "fcstdev", "hcmean", "taem", "taes", "efi", "sot")
@@ -113,7 +113,7 @@ class HeaderReader:
     def _header(self, message: Message, grid: int, start: int) -> Header:
         data_type, stream = _text(message, "dataType"), _text(message, "stream")
         step_type = _text(message, "stepType")
-        statistic = "mean" if step_type.startswith("avg") else _STATISTICS.get(step_type)
+        statistic = statistic_of_step(step_type)
         first_step, last_step, month = _steps(message, start)
         if verifying := _whole(message, "verifyingMonth"):
             month = _date(verifying)

@@ -17,7 +17,6 @@ from gridpost.io.gridded.netcdf.timing import with_times
 
 _KEPT_ATTRIBUTES = ("long_name", "standard_name")
 _STATISTICS = ("point", "sum", "mean", "minimum", "maximum")
-_GRIB_STATISTICS = {"instant": "point", "accum": "sum", "max": "maximum", "min": "minimum"}
 _GRID_WINDS = ("x_wind", "y_wind", "grid_eastward_wind", "grid_northward_wind")
 _BOUNDS = re.compile(r".*_(bnds|bounds|vertices)|(bounds|vertices)_.*")
 
@@ -160,7 +159,7 @@ def _statistic(container: Container, entry: Entry) -> str | None:
     if entry.name in names.ECMWF_TOTALS and is_known_total and names.is_amount(entry.text("units")):
         return "sum"
     if step_type:
-        return "mean" if step_type.startswith("avg") else _GRIB_STATISTICS.get(step_type)
+        return names.statistic_of_step(step_type)
     # Other tools keep the history when they average, so it only speaks for an untouched file.
     history = container.text("history")
     return "point" if re.fullmatch(r"[^\n]* by grib_to_netcdf[^\n]*", history) else None
