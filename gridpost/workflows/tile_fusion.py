@@ -26,35 +26,40 @@ def optimize(graph: Any, keys: Any, **options: Any) -> Graph:
     tasks: Graph = dict(da.optimize(graph, keys, **options))
     if any(str(layer).startswith(SLOW_KERNEL) for layer in graph.layers):
         return tasks
-    needs = {key: task.dependencies for key, task in tasks.items()}
-    users, wanted = reverse_dict(needs), set(flatten(keys))
+    wanted = set(flatten(keys))
+    fused: set[Key] = set()
     name = f"tile-{tokenize(sorted(map(str, wanted)))}"
-    for number, tile in enumerate(list(_tiles(tasks, needs, users))):
-        shared = [key for key in tile if users[key] - tile]
-        if len(tile) == 1 or not shared:
-            continue
-        outputs = [*shared, *((tile & wanted) - set(shared))]
-        inputs = list({need for key in tile for need in needs[key]} - tile)
-        run = partial(_run, {key: tasks.pop(key) for key in tile}, inputs, outputs)
-        fused = (name, number)
-        tasks[fused] = Task(fused, run, *map(TaskRef, inputs), _data_producer=True)
-        for position, key in enumerate(outputs):
-            tasks[key] = Task(key, operator.getitem, TaskRef(fused), position)
+    # Finest first, as one block of an array in larger blocks serves several tiles.
+    for sources in _reads_by_fineness(tasks):
+        needs = {key: task.dependencies for key, task in tasks.items()}
+        users = reverse_dict(needs)
+        for tile in list(_tiles(needs, users, sources, fused)):
+            shared = {key for key in tile if users[key] - tile}
+            if len(tile) > 1 and shared:
+                fused.add(key := (name, len(fused)))
+                _fuse(tasks, tile, list(shared | (tile & wanted)), key)
     return tasks
 
 
-def _tiles(tasks: Graph, needs: Graph, users: Graph) -> Iterator[set[Key]]:
-    """The connected sets of tasks that together read at most one block of each finest array."""
+def _reads_by_fineness(tasks: Graph) -> list[set[Key]]:
+    """The tasks that read blocks, from those of the arrays with most blocks downwards."""
+    reads = [
+        key for key, task in tasks.items() if task.data_producer and not isinstance(task, DataNode)
+    ]
+    counts = Counter(map(_array_of, reads))
+    levels = sorted(set(counts.values()) - {1}, reverse=True)
+    return [{key for key in reads if counts[_array_of(key)] == level} for level in levels]
+
+
+def _tiles(needs: Graph, users: Graph, sources: set[Key], fused: set[Key]) -> Iterator[set[Key]]:
+    """The connected sets of tasks that together need at most one of each array's `sources`."""
     reads: dict[Key, frozenset[Key] | None] = {}  # None where several blocks of an array meet
-    sources = _finest_blocks(tasks)
-    for key in toposort(tasks, dependencies=needs):
+    for key in toposort(needs, dependencies=needs):
         found = [reads[need] for need in needs[key]]
-        if None in found:
+        if None in found or key in fused:
             reads[key] = None
             continue
-        blocks = frozenset().union(*filter(None, found))
-        if not blocks and key in sources:
-            blocks = frozenset([key])
+        blocks = frozenset().union(*filter(None, found)) or frozenset({key} & sources)
         reads[key] = blocks if _are_of_distinct_arrays(blocks) else None
     left = {key for key, blocks in reads.items() if blocks}
     while left:
@@ -67,14 +72,12 @@ def _tiles(tasks: Graph, needs: Graph, users: Graph) -> Iterator[set[Key]]:
             yield tile
 
 
-def _finest_blocks(tasks: Graph) -> set[Key]:
-    """The reads of the arrays with most blocks. A block of another array may serve many tiles."""
-    reads = [
-        k for k, task in tasks.items() if task.data_producer and not isinstance(task, DataNode)
-    ]
-    counts = Counter(map(_array_of, reads))
-    most = max([2, *counts.values()])
-    return {key for key in reads if counts[_array_of(key)] == most}
+def _fuse(tasks: Graph, tile: set[Key], outputs: list[Key], fused: Key) -> None:
+    inputs = list({need for key in tile for need in tasks[key].dependencies} - tile)
+    run = partial(_run, {key: tasks.pop(key) for key in tile}, inputs, outputs)
+    tasks[fused] = Task(fused, run, *map(TaskRef, inputs), _data_producer=True)
+    for position, key in enumerate(outputs):
+        tasks[key] = Task(key, operator.getitem, TaskRef(fused), position)
 
 
 def _are_of_distinct_arrays(blocks: frozenset[Key]) -> bool:

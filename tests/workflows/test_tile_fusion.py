@@ -56,3 +56,13 @@ def test_an_array_in_larger_blocks_does_not_tie_the_tiles_together():
         found = gp.scores.climate_scores(model, observed).compute()
     assert (len(fine.blocks), fine.most_held) == (TILES, 1)
     xr.testing.assert_allclose(found, gp.scores.climate_scores(model.compute(), observed.compute()))
+
+
+def test_arrays_in_blocks_of_several_sizes_each_go_tile_by_tile():
+    fine, coarse = Archive(0).series().data, Archive(1).series(width=2).data
+    sums = da.stack([fine.sum(), fine.max(), coarse.sum(), coarse.max(), (fine * coarse).sum()])
+    tasks = optimize(sums.dask, sums.__dask_keys__())
+    assert sum(key[0].startswith("tile-") for key in tasks) == TILES + TILES // 2
+    np.testing.assert_allclose(
+        np.concatenate(dask.get(tasks, sums.__dask_keys__())), sums.compute()
+    )
