@@ -7,12 +7,12 @@ import pandas as pd
 
 STARTS, MEMBERS, WINDOW, YEARS = 80, 51, 40, 20
 
-FORECAST_RECIPE = f"""workflow = "forecast"
-variable = "tas"
+FORECAST_RECIPE = """workflow = "forecast"
+variable = "{variable}"
 forecast = {{ files = "ens_*.grib2" }}
 observations = {{ files = "analysis_*.nc" }}
-method = {{ name = "EMOS", control = true }}
-training = {{ name = "Rolling", starts = {WINDOW} }}
+method = {{ {method} }}
+training = {{ name = "Rolling", starts = {window} }}
 """
 PROJECTION_RECIPE = f"""workflow = "projection"
 variables = "tas"
@@ -30,24 +30,33 @@ def grid(gigabytes, values_in_cell):
     return 20 + np.arange(side) / 20, 40 + np.arange(side) / 20
 
 
-def write_series(path, dates, lat, lon, kelvin, **attrs):
+def write_series(path, dates, lat, lon, values, variable="tas", **attrs):
     with netCDF4.Dataset(path, "w") as file:
         axes = {"time": (dates - pd.Timestamp(0)) / pd.Timedelta("1D"), "lat": lat, "lon": lon}
         units = {"time": "days since 1970-01-01", "lat": "degrees_north", "lon": "degrees_east"}
-        for name, values in axes.items():
-            file.createDimension(name, len(values))
+        for name, labels in axes.items():
+            file.createDimension(name, len(labels))
             file.createVariable(name, "f8", name).units = units[name]
-            file[name][:] = np.asarray(values)
-        file.createVariable("tas", "f4", tuple(axes)).setncatts({"units": "K"} | attrs)
-        file["tas"][:] = kelvin
+            file[name][:] = np.asarray(labels)
+        file.createVariable(variable, "f4", tuple(axes)).setncatts({"units": "K"} | attrs)
+        file[variable][:] = values
 
 
-def forecast_archive(folder, gigabytes, starts=STARTS):
+def as_rain(kelvin):
+    """About a third of it is dry."""
+    return np.maximum(kelvin - 283, 0) ** 2 / 4
+
+
+def forecast_archive(
+    folder, gigabytes, method='name = "EMOS", control = true', variable="tas", starts=STARTS
+):
     """A GRIB2 file of 51 members for each start, and a NetCDF analysis for each day."""
     rng, (lat, lon) = np.random.default_rng(0), grid(gigabytes, starts * MEMBERS)
     message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
     layout = {"productDefinitionTemplateNumber": 1, "paramId": 167, "dataTime": 1200}
     layout |= {"Ni": lon.size, "Nj": lat.size, "forecastTime": 24, "bitsPerValue": 16}
+    if is_rain := variable == "pr":
+        layout |= {"productDefinitionTemplateNumber": 11, "paramId": 228228, "forecastTime": 0}
     for name, axis, values in (("latitude", "j", lat[::-1]), ("longitude", "i", lon)):
         layout[f"{name}OfFirstGridPointInDegrees"] = values[0]
         layout[f"{name}OfLastGridPointInDegrees"] = values[-1]
@@ -60,19 +69,25 @@ def forecast_archive(folder, gigabytes, starts=STARTS):
 
     for start in pd.date_range("2024-01-01 12:00", periods=starts):
         truth, spread, valid = 285 + 4 * noise(), np.exp(0.3 * noise()), start + pd.Timedelta("1D")
-        write_series(
-            folder / f"analysis_{valid:%Y%m%d}.nc", pd.Index([valid]), lat, lon, truth[None]
-        )
-        centre = truth - 1 + 1.2 * spread * noise()
+        analysis = folder / f"analysis_{valid:%Y%m%d}.nc"
         eccodes.codes_set(message, "dataDate", int(f"{start:%Y%m%d}"))
+        if is_rain:
+            attrs = {"units": "mm", "interval": "P1D"}
+            write_series(analysis, pd.Index([start]), lat, lon, as_rain(truth[None]), "pr", **attrs)
+            eccodes.codes_set(message, "stepRange", "0-24")
+        else:
+            write_series(analysis, pd.Index([valid]), lat, lon, truth[None])
+        centre = truth - 1 + 1.2 * spread * noise()
         with (folder / f"ens_{start:%Y%m%d}.grib2").open("wb") as file:
             for member in range(MEMBERS):
                 eccodes.codes_set(message, "perturbationNumber", member)
                 eccodes.codes_set(message, "typeOfProcessedData", 4 if member else 3)
-                eccodes.codes_set_values(message, (centre + 0.7 * spread * noise())[::-1].ravel())
+                kelvin = (centre + 0.7 * spread * noise())[::-1].ravel()
+                eccodes.codes_set_values(message, as_rain(kelvin) if is_rain else kelvin)
                 eccodes.codes_write(message, file)
     eccodes.codes_release(message)
-    (folder / "recipe.toml").write_text(FORECAST_RECIPE)
+    recipe = FORECAST_RECIPE.format(variable=variable, method=method, window=WINDOW)
+    (folder / "recipe.toml").write_text(recipe)
 
 
 def projection_archive(folder, gigabytes):

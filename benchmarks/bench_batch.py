@@ -4,7 +4,7 @@ Sizes are those of the values as float32. The large runs need 40 GB of free disk
 point at; `bench_batch.py 0.3 3` runs other sizes.
 """
 
-from measure import report  # isort: skip
+from measure import best_seconds, report  # isort: skip
 
 import os
 import shutil
@@ -12,13 +12,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
-from archives import forecast_archive, projection_archive
+from archives import MEMBERS, STARTS, WINDOW, forecast_archive, projection_archive
 
-FIT_BOUND = 'method = { name = "BMA" }'
+import gridpost as gp
+from gridpost.workflows.demo_arrays import amounts, ensemble
+
+# The method, its variable, and the gigabytes that keep one worker fitting for some minutes.
+FIT_BOUND = [(gp.EMOS("censored_shifted_gamma"), "pr", 0.008), (gp.BMA(), "tas", 0.02)]
 
 
 def run(folder, workers=2):
@@ -56,22 +61,42 @@ def growth(title, archive, small, large):
     )
 
 
-def two_workers():
+def gain_of_the_machine(method, variable):
+    """What its second core adds to the bare kernel. Virtual cores may share one real core."""
+    forecast, observed = (amounts if variable == "pr" else ensemble)(
+        starts=STARTS, leads=[24], members=MEMBERS, stations=15
+    )
+
+    def fit(_):
+        return gp.backtest(method, forecast, observed, gp.Rolling(WINDOW))
+
+    def fit_on(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fit, range(4)))
+
+    return best_seconds(lambda: fit_on(1)) / best_seconds(lambda: fit_on(2))
+
+
+def two_workers(method, variable, gigabytes):
+    ceiling = gain_of_the_machine(method, variable)
+    table = f'name = "{type(method).__name__}", family = "{method.family}"'
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for gigabytes in (0.0005, 0.02):  # the first compiles the kernels
-            forecast_archive(folder, gigabytes)
-            lines = (folder / "recipe.toml").read_text().splitlines()
-            lines = [FIT_BOUND if line.startswith("method") else line for line in lines]
-            (folder / "recipe.toml").write_text("\n".join(lines))
+        for size in (0.0005, gigabytes):  # the first compiles the kernels
+            forecast_archive(folder, size, table, variable)
             two, _ = run(folder)
         one, _ = run(folder, workers=1)
-    title = "Rolling BMA, 51 members, 49,000 fits, GRIB2 to Zarr and report, 2 workers"
-    report(title, f"{two:.0f} s", f"1 worker: {one:.0f} s", f"{one / two:.2f} times faster")
+    report(
+        f"Rolling `{method!r}`, {MEMBERS} members, GRIB2 to Zarr and report, {gigabytes:g} GB",
+        f"2 workers: {two:.0f} s",
+        f"1 worker: {one:.0f} s",
+        f"{one / two:.2f} times faster; the bare kernel on 2 threads {ceiling:.2f}",
+    )
 
 
 if __name__ == "__main__":
     sizes = [float(size) for size in sys.argv[1:]] or [1, 10]
     growth("EMOS with ECC, 51 members, GRIB2 to Zarr and report", forecast_archive, *sizes)
     growth("Quantile delta mapping, daily NetCDF to Zarr and report", projection_archive, *sizes)
-    two_workers()
+    for job in FIT_BOUND:
+        two_workers(*job)

@@ -63,7 +63,9 @@ def compare(job, path, stations):
     ours = best_seconds(lambda: results.append(with_gridpost(path, stations)), repeats=2)
     peer = best_seconds(lambda: results.append(with_cfgrib(path, stations)), repeats=1)
     np.testing.assert_allclose(results[0], results[-1], atol=1e-3)
-    report(job, f"{ours:.1f} s", f"cfgrib and interp: {peer:.1f} s", f"{peer / ours:.1f} x faster")
+    report(
+        job, f"{ours:.1f} s", f"cfgrib and interp: {peer:.1f} s", f"{peer / ours:.1f} times faster"
+    )
     return ours
 
 
@@ -84,7 +86,7 @@ def main():
             "The same, time for each message",
             f"{whole / (500 * starts) * 1e6:.0f} µs",
             f"gridpost on {500 * fewer:,}: {quarter / (500 * fewer) * 1e6:.0f} µs",
-            f"{whole / starts / (quarter / fewer):.2f} x the time",
+            f"{whole / starts / (quarter / fewer):.2f} times the time",
         )
         # With one start no header repeats, which is the reader's slowest case.
         single = write_archive(folder / "single.grib", 1, 60)

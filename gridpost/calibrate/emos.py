@@ -29,7 +29,7 @@ _FAMILIES = {
 }
 _OF_WINDOW = ("usual_error", "largest_mean_factor", "largest_variance_factor")
 _WITH_POSITIVE_MEAN = ("lognormal", "censored_shifted_gamma")
-_COEFFICIENT_SECONDS = {"normal": 3e-8, "censored_shifted_gamma": 3e-6}  # for each training case
+_COEFFICIENT_SECONDS = {"normal": 3e-8, "censored_shifted_gamma": 2e-5}  # for each training case
 
 
 @dataclass(frozen=True, repr=False)
