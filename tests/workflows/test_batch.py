@@ -37,6 +37,22 @@ chunking.BLOCK_BYTES, job.HELD_BYTES = 2**17, 0
 resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv.pop(1)), -1))
 cli.main()
 """
+# Put before it, so that the run cannot write its last members until it has been killed.
+STALLING = """
+import os, time
+import numpy as np, psutil
+from gridpost.io import block_writing, chunk_files
+
+def write(target, region, block, run=os.getpid()):
+    if "members.zarr" in str(target.store_path) and region[-2].stop == target.shape[-2]:
+        while psutil.pid_exists(run):
+            time.sleep(0.05)
+        raise RuntimeError("the run was killed")
+    chunk_files.write_region(target, region, block)
+    return np.ones(1, bool)
+
+block_writing._write = write
+"""
 REGRID = """workflow = "regrid"
 input = { files = "ens_*.grib2" }
 grid = { lat = [20.0, 20.3], lon = [40.0, 40.3], step = 0.1 }
@@ -82,9 +98,9 @@ def expected(files):
     return files / "expected"
 
 
-def command(files, out, *options, small=True, largest_file=-1):
+def command(files, out, *options, small=True, largest_file=-1, before=""):
     start = (
-        ["-c", COMMAND, str(largest_file)]
+        ["-c", before + COMMAND, str(largest_file)]
         if small
         else ["-c", "from gridpost.cli import main; main()"]
     )
@@ -177,7 +193,8 @@ def test_a_killed_worker_loses_nothing(files, cluster, expected, gridpost, tmp_p
 def killed(files, cluster):
     """A run on the cluster that got SIGKILL while it wrote its members."""
     out = files / "killed"
-    with subprocess.Popen(command(files, out, "--scheduler", cluster.scheduler_address)) as run:
+    stalling = command(files, out, "--scheduler", cluster.scheduler_address, before=STALLING)
+    with subprocess.Popen(stalling) as run:
         wait_for(".unfinished/members.zarr/tas/c/*/*/*/*/*", out, lambda: run.poll() is None)
         run.kill()
     while cluster.scheduler.tasks:
