@@ -64,8 +64,11 @@ def test_fits_that_are_shared_out_are_the_same(is_lazy, monkeypatch):
     xr.testing.assert_identical(shared.compute().fits, whole.fits)
 
 
-def test_the_fusion_of_tiles_leaves_a_slow_kernel_in_pieces():
-    operands = [Operand(VALUES.chunk(y=2), ["time"]), Operand(WEIGHTS)]
+def test_the_fusion_of_tiles_leaves_a_slow_kernel_in_pieces(tmp_path):
+    # Only blocks that are read from a store are fused at all.
+    VALUES.chunk(y=2).to_dataset(name="values").to_zarr(tmp_path / "in.zarr", consolidated=False)
+    stored = xr.open_zarr(tmp_path / "in.zarr", consolidated=False)["values"]
+    operands = [Operand(stored, ["time"]), Operand(WEIGHTS)]
     total, running = run_kernel(Kernel(), operands, OUTPUTS, cell_seconds=blocks.TASK_SECONDS)
     both = (total.sum() + running.max()).data
     assert len(optimize(both.dask, both.__dask_keys__())) > 24
