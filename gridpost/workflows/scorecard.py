@@ -69,14 +69,13 @@ def score_all(job: Job, comparison: Comparison, settings: Verify) -> Scorecard:
     )
     crps = {label: cases.means["crps"] for label, cases in singles.items()}
     raw_of = {each.label: each.raw_label for each in comparison.candidates}
-    keys = [*filter(None, [comparison.zone]), "month", "lead"]
-    by, tables = [WithTotal(key, f"{key}_group") for key in keys], {}
+    zones = [comparison.zone] if comparison.zone else []
+    by, tables = [WithTotal(key, f"{key}_group") for key in (*zones, "month", "lead")], {}
     for label, cases in singles.items():
         if cases.point is None:
             cases = cases._replace(point=forecasts[label])
         tables[label] = cases.grouped(truth, events, by, crps.get(raw_of.get(label, "")), climate)
     tables, histograms, reliability = dask.compute(tables, histograms, reliability)
-    zones = keys[:-2]
     groups = {
         (label, grouping): _part_of(table, by, grouping, truth["lead"])
         for label, table in tables.items()
